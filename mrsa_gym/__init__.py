@@ -1,0 +1,32 @@
+"""Multiple-relay slotted ALOHA as a Gymnasium environment. Importing registers the ids."""
+
+import gymnasium
+
+from mrsa_gym.errors import InputError
+from mrsa_gym.evaluation import Evaluation, evaluate
+from mrsa_gym.features import Features
+from mrsa_gym.kernel.state import CODE, DROP, FORWARD
+from mrsa_gym.loading import load_scenario
+from mrsa_gym.presets import ENV_IDS
+from mrsa_gym.registration import register
+from mrsa_gym.scenario import Scenario
+from mrsa_gym.uplinks.base import Traffic, Uplink
+
+__all__ = [
+    "CODE",
+    "DROP",
+    "FORWARD",
+    "Evaluation",
+    "Features",
+    "InputError",
+    "Scenario",
+    "Traffic",
+    "Uplink",
+    "evaluate",
+    "load_scenario",
+    "register",
+]
+
+for _env_id in ENV_IDS:
+    if _env_id not in gymnasium.registry:
+        register(_env_id, _env_id)

@@ -1,0 +1,89 @@
+"""The columns of an observation: their names, their units and their space."""
+
+from typing import NamedTuple
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrsa_gym.errors import InputError, unknown
+from mrsa_gym.scenario import Scenario
+from mrsa_gym.uplinks import uplink_of
+
+
+class Column(NamedTuple):
+    low: float  # the reading that the observation shows as 0
+    high: float  # and as 1
+    is_count: bool = False
+
+
+class Features:
+    """The columns of a relay's row in a scenario. Every entry lies in [0, 1].
+
+    | Column         | Reading                                                  | 1 stands for    |
+    |----------------|----------------------------------------------------------|-----------------|
+    | `decoded`      | 1 if the relay decoded a packet in this slot             | 1               |
+    | `queue`        | packets in its queue                                     | `buffer`        |
+    | `next_grant`   | slots until its next grant; 0 if that is in this slot    | its longest gap |
+    | `credit`       | grants saved up: a fraction of one in a stream           | the most it has |
+    | `turn`         | 1 if slot mod `relays` is its index                      | 1               |
+    | `rate`         | its grants per slot                                      | max(1, `rate`)  |
+    | `relay`        | its index, from 0                                        | `relays` - 1    |
+    | `pool`         | packets in its pool (only with a `field`)                | `buffer`        |
+    | `uncovered`    | of those: +1 for each pooled, -1 for each combination    | `buffer`        |
+    | `fresh`        | of those: pooled since its last combination              | `buffer`        |
+    | `interference` | 1 if two or more users sent; 0 without sensing           | 1               |
+    | `interferers`  | senders - 1, at most `sensing` (only if `sensing` > 1)   | `sensing`       |
+
+    Another uplink has its own senses in place of the last two.
+
+    >>> features = Features(Scenario(buffer=8))
+    >>> features.read(features.rows(decoded=1, queue=[0, 3]), "queue")
+    array([0, 3])
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        share, cells = Column(0, 1), Column(0, scenario.buffer, is_count=True)
+        flag = Column(0, 1, is_count=True)
+        own = {
+            "decoded": flag,
+            "queue": cells,
+            "next_grant": share,
+            "credit": share,
+            "turn": flag,
+            "rate": Column(0, max(1, scenario.rate)),
+            "relay": Column(0, max(1, scenario.relays - 1), is_count=True),
+        }
+        if scenario.field:
+            own |= {"pool": cells, "uncovered": cells, "fresh": cells}
+        senses = uplink_of(scenario).senses
+        if taken := own.keys() & senses.keys():
+            raise InputError(f"the uplink's sense {taken.pop()!r} is a relay's feature; rename it")
+        counted = scenario.uplink == "on-off"
+        self._columns = own | {name: Column(*span, counted) for name, span in senses.items()}
+        self.names: tuple[str, ...] = tuple(self._columns)
+        self.senses: tuple[str, ...] = tuple(senses)
+        self.space = gymnasium.spaces.Box(0, 1, (scenario.relays, len(self.names)), np.float32)
+
+    def read(self, rows: np.ndarray, name: str) -> np.ndarray:
+        """One column in its own unit: packets for `queue`, the index for `relay`, dB for an SNR.
+
+        `next_grant` and `credit` stay shares, since their scale differs from relay to relay.
+        """
+        low, high, is_count = self._column(name)
+        readings = rows[..., self.names.index(name)] * (high - low) + low
+        return (readings + 0.5).astype(np.intp) if is_count else readings
+
+    def rows(self, **readings: ArrayLike) -> np.ndarray:
+        """The inverse of `read`: rows with these readings, broadcast together, and 0 elsewhere."""
+        shape = np.broadcast_shapes(*(np.shape(reading) for reading in readings.values()))
+        rows = np.zeros((*shape, len(self.names)), np.float32)
+        for name, reading in readings.items():
+            low, high, _ = self._column(name)
+            rows[..., self.names.index(name)] = (np.asarray(reading) - low) / (high - low)
+        return rows
+
+    def _column(self, name: str) -> Column:
+        if name not in self._columns:
+            raise unknown("feature", name, self.names)
+        return self._columns[name]

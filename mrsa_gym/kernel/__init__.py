@@ -1,0 +1,1 @@
+"""The compiled simulator. Python validates; the functions here only compute."""

@@ -1,0 +1,155 @@
+"""Everything that the kernel reads and writes: record types, and tuples of arrays of them."""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from mrsa_gym.kernel.fields import Field
+
+Record = Any  # One element of a structured array; numba gives it attributes.
+
+DROP, FORWARD, CODE = range(3)
+STREAM, FRAME, AVERAGE = range(3)
+# What a packet is in the sink's equations.
+ABSENT, FREE, PIVOT = range(3)
+# What a transmission was to the sink.
+SILENT, NEW, DUPLICATE, STILL_CODED = range(4)
+
+GRANT = 10**9  # Rates are whole numbers of 1e-9 grants, so that nothing drifts.
+NO_DEADLINE = -1
+
+
+def _record(**fields: str) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+RULES = _record(
+    horizon="i8",
+    deadline="i8",
+    price="f8",
+    buffer="i4",
+    downlink="i1",
+    actions="i1",
+    autoreset="?",  # The step after an episode's last one starts the next.
+    per_cell="f4",  # 1 / buffer
+)
+
+LINK = _record(
+    rate="i8",  # in 1e-9 grants per slot
+    longest_wait="i8",
+    per_wait="f4",  # 1 / longest_wait
+    per_credit="f4",  # 1 / the most credit that the relay can hold
+    rate_feature="f4",
+    relay_feature="f4",
+)
+
+ENV = _record(
+    slot="i8",
+    key="u8",  # of the stream of coding coefficients
+    coefficients="i8",  # drawn so far
+    cursor="i4",  # the current slot's place in the block of traffic
+    unused="i4",  # first of the linked list of unused packet records
+    pending="i4",  # packets that are collected, but neither delivered nor lost
+    equations="i4",
+    columns="i4",
+    sink_age="i4",  # at least the age of the oldest packet in the equations
+    frame_slot="i2",
+    turn="i1",
+)
+
+RELAY = _record(
+    credit="i8",  # in 1e-9 grants
+    wait="i4",  # slots until the next grant
+    packet="i4",  # record of this slot's packet, kept by the first relay that decoded it
+    queue_head="i2",
+    queued="i2",
+    pool_head="i2",
+    pooled="i2",
+    uncovered="i2",
+    fresh="i2",
+    outcome="i1",  # of its last transmission in the last step
+)
+
+PACKET = _record(
+    slot="i4",
+    place="i4",  # its column if FREE, its equation if PIVOT
+    next_unused="i4",
+    queued="i1",  # copies in queues
+    pooled="i1",  # copies in pools
+    role="i1",
+    known="?",  # to the sink
+)
+
+COUNTERS = (
+    "collected",
+    "sent",
+    "delivered",
+    "duplicate",
+    "dropped",
+    "overflowed",
+    "expired",
+    "idle_grants",
+    "delay",
+    "pending",
+    "stored",
+)
+TALLY = _record(**dict.fromkeys(COUNTERS, "i4"))
+
+
+class State(NamedTuple):
+    rules: np.ndarray  # (1,) RULES
+    links: np.ndarray  # (relays,) LINK
+    envs: np.ndarray  # (envs,) ENV
+    relays: np.ndarray  # (envs, relays) RELAY
+    packets: np.ndarray  # (envs, records) PACKET
+    queues: np.ndarray  # (envs, relays, buffer) rings of indices into `packets`
+    heard: np.ndarray  # (block, envs, relays) the first relay to decode the same packet, or -1
+    sensed: np.ndarray  # (block, envs, relays, senses)
+
+
+class Coding(NamedTuple):
+    """The state that only coded scenarios have. Others pass None, and numba prunes the code."""
+
+    pools: np.ndarray  # (envs, relays, buffer) rings of indices into `packets`
+    matrix: np.ndarray  # (envs, equations, columns)
+    pivots: np.ndarray  # (envs, equations) the packet that each equation expresses
+    columns: np.ndarray  # (envs, columns) the packet that each column stands for
+    field: Field
+
+
+class Outputs(NamedTuple):
+    rows: np.ndarray  # (envs, relays, features)
+    rewards: np.ndarray  # (envs,)
+    truncated: np.ndarray  # (envs,)
+    tallies: np.ndarray  # (envs,) TALLY
+
+
+class World(NamedTuple):
+    """One environment's part of the state."""
+
+    number: int
+    relay_count: int
+    rules: Record
+    links: np.ndarray  # (relays,)
+    env: Record
+    relays: np.ndarray  # (relays,)
+    packets: np.ndarray  # (records,)
+    queues: np.ndarray  # (relays, buffer)
+    tally: Record
+
+
+# Expanded in place, because a numba function cannot return a tuple of records.
+@numba.njit(inline="always")
+def world_of(state: State, tallies: np.ndarray, number: int, relays: int) -> World:
+    return World(
+        number,
+        relays,
+        state.rules[0],
+        state.links,
+        state.envs[number],
+        state.relays[number],
+        state.packets[number],
+        state.queues[number],
+        tallies[number],
+    )

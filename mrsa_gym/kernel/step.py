@@ -1,0 +1,177 @@
+"""One slot, for all environments at once."""
+
+import numpy as np
+
+from mrsa_gym.kernel.buffers import expire_buffers, pop_pool, push_pool, push_queue
+from mrsa_gym.kernel.downlink import slots_to_grant, use_grants
+from mrsa_gym.kernel.jit import compiled, inlined
+from mrsa_gym.kernel.observe import observe
+from mrsa_gym.kernel.packets import clear_packets, new_packet, release
+from mrsa_gym.kernel.sink import clear_sink, expire_unknowns
+from mrsa_gym.kernel.state import (
+    CODE,
+    DROP,
+    FRAME,
+    NO_DEADLINE,
+    SILENT,
+    Coding,
+    Outputs,
+    State,
+    World,
+    world_of,
+)
+
+# What `relay.packet` holds until some relay stores the packet.
+_UNWANTED, _WITHOUT_ROOM = -1, -2
+
+
+@compiled
+def step(
+    state: State, coding: Coding | None, actions: np.ndarray, out: Outputs, first: int, last: int
+) -> bool:
+    """Advance environments `first` to `last` - 1. With any wrong action, do nothing: False."""
+    if not _are_allowed(actions, state.rules[0].actions):
+        return False
+    relays, senses = state.sensed.shape[2:]
+    if relays == 2 and senses == 1:
+        # The same code with the usual sizes as constants, so that its short loops are unrolled.
+        _advance(state, coding, actions, out, range(max(first, 0), last), 2, 1)
+    else:
+        _advance(state, coding, actions, out, range(max(first, 0), last), relays, senses)
+    return True
+
+
+@compiled
+def reset(state: State, coding: Coding | None, chosen: np.ndarray, out: Outputs) -> None:
+    """Start an episode in the `chosen` environments, and observe all."""
+    relays, senses = state.sensed.shape[2:]
+    for number in range(len(state.envs)):
+        world = world_of(state, out.tallies, number, relays)
+        _clear_tally(world)
+        if chosen[number]:
+            _start_episode(world, coding)
+            world.env.cursor += 1
+        _report(state, world, coding, senses, out)
+
+
+@inlined
+def _advance(
+    state: State,
+    coding: Coding | None,
+    actions: np.ndarray,
+    out: Outputs,
+    numbers: range,
+    relays: int,
+    senses: int,
+) -> None:
+    for number in numbers:
+        world = world_of(state, out.tallies, number, relays)
+        _clear_tally(world)
+        if world.rules.autoreset and world.env.slot >= world.rules.horizon:
+            _start_episode(world, coding)
+        else:
+            _apply_actions(world, coding, state.heard[world.env.cursor, number], actions[number])
+            for k in range(relays):
+                use_grants(world, coding, k)
+            _end_slot(world, coding)
+        world.env.cursor += 1
+        _report(state, world, coding, senses, out)
+
+
+@inlined
+def _are_allowed(actions: np.ndarray, count: int) -> bool:
+    largest = np.uint64(0)
+    flat = actions.flat
+    for i in range(actions.size):
+        largest = max(largest, np.uint64(flat[i]))  # Negative actions wrap round to huge ones.
+    return bool(largest < count)
+
+
+@inlined
+def _apply_actions(
+    world: World, coding: Coding | None, heard: np.ndarray, actions: np.ndarray
+) -> None:
+    collected = wanted = stored = 0
+    for k in range(world.relay_count):
+        world.relays[k].packet = _UNWANTED
+        collected += heard[k] == k
+        if (heard[k] >= 0) & (actions[k] != DROP):
+            first = world.relays[heard[k]]
+            wanted += first.packet == _UNWANTED
+            if not _make_room(world, coding, k):
+                first.packet = _WITHOUT_ROOM if first.packet < 0 else first.packet
+                continue
+            if first.packet < 0:
+                first.packet = new_packet(world)
+                stored += 1
+            _store(world, coding, k, first.packet, actions[k])
+    world.tally.collected = collected
+    world.tally.dropped = collected - wanted
+    world.tally.overflowed += wanted - stored
+
+
+@inlined
+def _make_room(world: World, coding: Coding | None, k: int) -> bool:
+    relay = world.relays[k]
+    if coding is not None:  # noqa: SIM102 (numba prunes only a bare test for None)
+        if relay.pooled and relay.queued + relay.pooled == world.rules.buffer:
+            world.tally.overflowed += release(world, pop_pool(world, coding, k))
+    return relay.queued < world.rules.buffer
+
+
+@inlined
+def _store(world: World, coding: Coding | None, k: int, index: int, action: int) -> None:
+    if coding is not None:  # noqa: SIM102
+        if action == CODE:
+            push_pool(world, coding, k, index)
+            return
+    push_queue(world, k, index)
+
+
+@inlined
+def _end_slot(world: World, coding: Coding | None) -> None:
+    env, rules = world.env, world.rules
+    stored = 0
+    for k in range(world.relay_count):
+        stored += world.relays[k].queued + world.relays[k].pooled
+    world.tally.stored = stored
+
+    deadline = rules.deadline
+    if rules.downlink == FRAME:
+        env.frame_slot = env.frame_slot + 1 if env.frame_slot + 1 < rules.buffer else 0
+        deadline = NO_DEADLINE if env.frame_slot else 0
+    if deadline != NO_DEADLINE:
+        expire_buffers(world, coding, deadline)
+        if coding is not None:
+            expire_unknowns(world, coding, deadline)
+    env.slot += 1
+    env.turn = env.turn + 1 if env.turn + 1 < world.relay_count else 0
+
+
+@inlined
+def _start_episode(world: World, coding: Coding | None) -> None:
+    world.env.slot = world.env.frame_slot = world.env.turn = 0
+    clear_packets(world)
+    if coding is not None:
+        clear_sink(world, coding)
+    for k in range(world.relay_count):
+        relay = world.relays[k]
+        relay.credit = relay.queued = relay.pooled = relay.uncovered = relay.fresh = 0
+        relay.wait = slots_to_grant(world, k)
+        relay.outcome = SILENT
+
+
+@inlined
+def _clear_tally(world: World) -> None:
+    tally = world.tally
+    tally.collected = tally.sent = tally.delivered = tally.duplicate = tally.dropped = 0
+    tally.overflowed = tally.expired = tally.idle_grants = tally.delay = 0
+    tally.pending = tally.stored = 0
+
+
+@inlined
+def _report(state: State, world: World, coding: Coding | None, senses: int, out: Outputs) -> None:
+    world.tally.pending = world.env.pending
+    observe(state, world, coding, senses, out.rows[world.number])
+    out.rewards[world.number] = world.tally.delivered - world.rules.price * world.tally.sent
+    out.truncated[world.number] = world.env.slot >= world.rules.horizon

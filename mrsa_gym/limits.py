@@ -1,0 +1,14 @@
+"""The largest settings that are accepted. Each is checked before anything is allocated."""
+
+RELAYS = 16
+LOAD = 1000
+RATE = 100
+BUFFER = 4096
+SENSING = 1000
+FIELD = 256
+DEADLINE = 100_000
+PRICE = 1000
+HORIZON = 10**9
+ENVS = 2**20
+MEMORY_BYTES = 8 * 2**30
+SCENARIO_FILE_BYTES = 2**20

@@ -1,0 +1,28 @@
+"""The registered ids and the named scenarios of the benchmark suite."""
+
+from typing import Any
+
+_FORWARD = {"downlink": "stream", "rate": 0.545, "buffer": 4}
+_CODE = {"downlink": "stream", "field": 256, "rate": 0.65, "buffer": 4}
+_FRAME = {"downlink": "frame", "field": 2, "rate": 0.545, "buffer": 25}
+_PRICED = {"downlink": "average", "rate": 0.4961}
+
+ENV_IDS: dict[str, dict[str, Any]] = {
+    "mrsa/Forward-v0": _FORWARD,
+    "mrsa/Code-v0": _CODE,
+    "mrsa/Frame-v0": _FRAME,
+    "mrsa/Priced-v0": _PRICED,
+}
+
+SUITE: dict[str, dict[str, Any]] = {
+    "tiny-buffer": _FORWARD | {"rate": 0.45, "buffer": 2},
+    "forward": _FORWARD,
+    "equal-split": _FORWARD | {"split": "equal"},
+    "code": _CODE,
+    "code-8": _CODE | {"buffer": 8},
+    "code-tight": _CODE | {"rate": 0.545, "buffer": 8},
+    "code-25": _CODE | {"rate": 0.6, "buffer": 25},
+    "four-relays": _CODE | {"relays": 4, "rate": 0.9, "buffer": 8},
+    "frame": _FRAME,
+    "conjecture": _PRICED | {"rate": 0.45, "sensing": 3},
+}

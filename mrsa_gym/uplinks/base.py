@@ -1,0 +1,137 @@
+"""The interface of an uplink, and the feed that hands its traffic to the kernel."""
+
+import abc
+import copy
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrsa_gym.errors import InputError
+from mrsa_gym.seeds import Purpose, first_seed
+
+SAMPLE_SLOTS = 200_000
+_BLOCK_SLOTS = 256
+
+
+class Traffic(NamedTuple):
+    """What the relays received in a run of slots."""
+
+    packets: np.ndarray
+    """(slots, relays) whole numbers: -1 where a relay decoded nothing. Within a slot, equal
+    numbers are the same packet."""
+    sensed: Mapping[str, ArrayLike] = MappingProxyType({})
+    """For each name in `Uplink.senses`, (slots, relays) readings, or (slots, 1) if all agree."""
+    senders: np.ndarray | None = None
+    """(slots,) how many users sent. Only rendering uses it."""
+
+
+class Uplink(abc.ABC):
+    """A channel from the users to the relays. It never depends on the relays' actions.
+
+    A subclass defines `draw`, and lists in `senses` what a relay can measure.
+    """
+
+    senses: Mapping[str, tuple[float, float]] = MappingProxyType({})
+    """The lowest and highest reading of each sense. Observations map that range to [0, 1]."""
+
+    length: int | None = None
+    """The slots after which a record repeats. None for a random channel."""
+
+    def start(self, random: np.random.Generator, relays: int) -> None:  # noqa: B027
+        """Set up the memory of a channel that has one, as attributes of `self`.
+
+        Each environment calls this on its own shallow copy when it is seeded.
+        """
+
+    @abc.abstractmethod
+    def draw(self, random: np.random.Generator, slots: int, relays: int) -> Traffic:
+        """The next `slots` slots. All randomness must come from `random`."""
+
+    def for_purpose(self, purpose: Purpose) -> "Uplink":
+        """The part of a finite record that may serve `purpose`. A random channel serves all."""
+        return self
+
+    def sample(self, relays: int) -> "Block":
+        """Typical traffic to fit rules and splits to. No evaluation meets it."""
+        uplink = copy.copy(self.for_purpose(Purpose.TUNING))
+        random = np.random.default_rng(first_seed(Purpose.TUNING, 0))
+        uplink.start(random, relays)
+        return checked_block(uplink, random, uplink.length or SAMPLE_SLOTS, relays)
+
+    def added_throughput(self, relays: int) -> np.ndarray:
+        """(relays,) packets per slot that each relay decodes and no earlier relay does."""
+        return np.mean(self.sample(relays).heard == np.arange(relays), axis=0)
+
+    def _feed(self, envs: int, relays: int) -> "Feed":
+        return Feed(self, relays)
+
+
+class Block(NamedTuple):
+    """Traffic as the kernel reads it. The leading axes are (slots,) or (slots, envs)."""
+
+    heard: np.ndarray  # (..., relays) the first relay to decode the same packet, or -1
+    sensed: np.ndarray  # (..., relays, senses) in [0, 1]
+    senders: np.ndarray  # (...) or -1 where the uplink does not say
+
+    @classmethod
+    def empty(cls, slots: int, envs: int, relays: int, senses: int) -> "Block":
+        return cls(
+            np.full((slots, envs, relays), -1, np.int8),
+            np.zeros((slots, envs, relays, senses), np.float32),
+            np.zeros((slots, envs), np.int16),
+        )
+
+
+def checked_block(uplink: Uplink, random: np.random.Generator, slots: int, relays: int) -> Block:
+    """Draw from an uplink, and refuse whatever the kernel could not read safely."""
+    name = f"{type(uplink).__name__}.draw"
+    traffic = uplink.draw(random, slots, relays)
+    if not isinstance(traffic, Traffic):
+        raise InputError(f"{name} must return a Traffic, not {type(traffic).__name__}")
+    packets = np.asarray(traffic.packets)
+    if packets.shape != (slots, relays) or packets.dtype.kind not in "iu":
+        raise InputError(
+            f"{name} must give packets as whole numbers of shape (slots, relays) = "
+            f"{(slots, relays)}, not {packets.dtype} of shape {packets.shape}"
+        )
+    if set(traffic.sensed) != set(uplink.senses):
+        raise InputError(
+            f"{name} gives readings of {list(traffic.sensed)}, but senses lists "
+            f"{list(uplink.senses)}; make them agree"
+        )
+    first = np.argmax(packets[:, :, None] == packets[:, None, :], axis=2)
+    sensed = np.empty((slots, relays, len(uplink.senses)), np.float32)
+    for column, (sense, (low, high)) in enumerate(uplink.senses.items()):
+        readings = np.asarray(traffic.sensed[sense], float)
+        if readings.shape not in [(slots, relays), (slots, 1)] or np.isnan(readings).any():
+            raise InputError(f"{name} must give {sense} with shape (slots, relays) and no NaN")
+        sensed[:, :, column] = np.clip((readings - low) / (high - low), 0, 1)
+    senders = np.full(slots, -1) if traffic.senders is None else np.asarray(traffic.senders)
+    if senders.shape != (slots,):
+        raise InputError(f"{name} must give senders with shape (slots,), not {senders.shape}")
+    return Block(np.where(packets >= 0, first, -1).astype(np.int8), sensed, senders)
+
+
+class Feed:
+    """Fills blocks of traffic, for each environment from its own random stream."""
+
+    def __init__(self, uplink: Uplink, relays: int) -> None:
+        self.slots = _BLOCK_SLOTS
+        self._uplink = uplink
+        self._relays = relays
+        self._running: dict[int, tuple[Uplink, np.random.Generator]] = {}
+
+    def seed(self, env: int, key: int) -> None:
+        uplink, random = copy.copy(self._uplink), np.random.default_rng(key)
+        uplink.start(random, self._relays)
+        self._running[env] = uplink, random
+
+    def fill(self, block: Block, chosen: np.ndarray) -> None:
+        """Write the next `slots` slots of the `chosen` environments into `block`."""
+        for env in np.flatnonzero(chosen).tolist():
+            drawn = checked_block(*self._running[env], self.slots, self._relays)
+            for target, source in zip(block, drawn, strict=True):
+                target[:, env] = source
