@@ -1,0 +1,6 @@
+"""LoRaWAN gateway logs: which gateways heard each uplink, and how well."""
+
+from mrsa_gym.logs.gateway_log import GatewayLog
+from mrsa_gym.logs.reader import read_log
+
+__all__ = ["GatewayLog", "read_log"]

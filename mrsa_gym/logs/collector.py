@@ -1,0 +1,167 @@
+"""The records and receptions of a log in compact columns, in the order of the file."""
+
+import math
+from array import array
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mrsa_gym.errors import InputError
+from mrsa_gym.logs import cells
+from mrsa_gym.logs.report import NO_RECEPTIONS, Report
+from mrsa_gym.logs.times import Clock
+
+_POSSIBLE_RSSI = (-165, -1)  # dBm
+_POSSIBLE_SNR = (-40, 40)  # dB
+
+
+class Reception(NamedTuple):
+    """What one gateway measured, as the file spells it."""
+
+    gateway: str
+    snr: object
+    rssi: object
+
+
+class Record(NamedTuple):
+    """One JSON record or CSV row, as the file spells it. A missing field is None."""
+
+    line: int
+    content: str  # equal for a record and its repeats
+    is_whole: bool  # False if other records may hold more receptions of the same packet
+    receptions: list[Reception]
+    device: object
+    counter: object
+    packet_id: object
+    time: object
+    frequency: object
+    spreading_factor: object
+    data_rate: object
+
+
+class Collector:
+    def __init__(
+        self, not_heard: tuple[float, ...] | None, dates: str | None, report: Report
+    ) -> None:
+        self.report = report
+        self.not_heard = not_heard
+        self.gateway_names: list[str] = []  # one for each spelling
+        # (records,)
+        self.clock = Clock(dates, report)
+        self.content = array("q")
+        self.is_whole = array("b")
+        self.device = array("q")
+        self.counter = array("d")
+        self.packet_id = array("q")  # 0 for none
+        self.frequency = array("d")
+        self.spreading_factor = array("f")
+        self.rate_index = array("f")
+        # (receptions,)
+        self.record = array("i")
+        self.gateway = array("i")
+        self.snr = array("f")
+        self.rssi = array("f")
+
+        self._gateways: dict[str, int] = {}
+        self._devices: dict[str, int] = {}
+        self._doubtful: Counter[float] = Counter()
+        self._first_doubt: dict[float, str] = {}
+        self._lone_zero_snr = 0  # the first line where an SNR of 0 is all that a gateway has
+
+    def add(self, record: Record, *, needs_reading: bool) -> None:
+        """Keep `record` if a gateway heard it.
+
+        With `needs_reading`, as in a table, a gateway without RSSI and SNR has not heard it.
+        """
+        line, before = record.line, len(self.record)
+        for reception in record.receptions:
+            self._add_reception(reception, line, needs_reading)
+        if len(self.record) == before:
+            self.report.skip(NO_RECEPTIONS)
+            return
+        self.clock.add(record.time, line)
+        self.content.append(hash(record.content))
+        self.is_whole.append(record.is_whole)
+        self.device.append(self._device(record.device))
+        self.counter.append(self._read(cells.number, "counters", record.counter, line))
+        has_id = not cells.is_blank(record.packet_id)
+        self.packet_id.append(hash(f"id {record.packet_id}".lower()) if has_id else 0)
+        self.frequency.append(self._read(cells.megahertz, "frequencies", record.frequency, line))
+        factor, rate = record.spreading_factor, record.data_rate
+        if isinstance(rate, str) and "sf" in rate.lower():
+            factor, rate = rate, None
+        self.spreading_factor.append(self._read(cells.spreading_factor, "data rates", factor, line))
+        self.rate_index.append(self._read(cells.rate_index, "data rates", rate, line))
+
+    def settle_marks(self, *, zero_snr_is_doubtful: bool) -> None:
+        """Ask about numbers in a table that may stand for "not heard", unless the user has said."""
+        if zero_snr_is_doubtful and self._lone_zero_snr and self.not_heard is None:
+            self._doubt("SNR", 0, self._lone_zero_snr)
+        marks = [mark for mark, _ in self._doubtful.most_common(3)]
+        if not marks:
+            return
+        where = self._first_doubt[marks[0]]
+        if self.not_heard is None:
+            listed = ",".join(f"{mark:g}" for mark in marks)
+            raise InputError(
+                f'{where} may mean "not heard"; if so give --not-heard={listed}, '
+                "or --not-heard none if every number is a real reading"
+            )
+        if self.not_heard:
+            self.report.note(f"{where} was taken as a real reading; see --not-heard")
+
+    def _add_reception(self, reception: Reception, line: int, needs_reading: bool) -> None:
+        snr = self._read(cells.number, "SNR values", reception.snr, line)
+        rssi = self._read(cells.number, "RSSI values", reception.rssi, line)
+        marks = self.not_heard or ()
+        # The RSSI decides, since 0 dB is an ordinary SNR.
+        reading = snr if math.isnan(rssi) else rssi
+        if reading in marks or (needs_reading and math.isnan(reading)):
+            return
+        if cells.is_blank(reception.gateway):
+            self.report.flaw("receptions without a gateway id, left out", line)
+            return
+        if abs(snr) > _POSSIBLE_SNR[1] and snr in marks:
+            snr = math.nan
+        if needs_reading:
+            if rssi < _POSSIBLE_RSSI[0] or rssi > _POSSIBLE_RSSI[1]:
+                self._doubt("RSSI", rssi, line)
+            if snr < _POSSIBLE_SNR[0] or snr > _POSSIBLE_SNR[1]:
+                self._doubt("SNR", snr, line)
+            if snr == 0 and math.isnan(rssi):
+                self._lone_zero_snr = self._lone_zero_snr or line
+        self.record.append(len(self.content))
+        self.gateway.append(self._gateway(reception.gateway))
+        self.snr.append(snr)
+        self.rssi.append(rssi)
+
+    def _doubt(self, field: str, value: float, line: int) -> None:
+        if value not in self._first_doubt:
+            self._first_doubt[value] = f"the {field} of {value:g} on line {line}"
+        self._doubtful[value] += 1
+
+    def _read(
+        self, reader: Callable[[object], float | None], what: str, value: object, line: int
+    ) -> float:
+        result = None if value is None else reader(value)
+        if result is None and not cells.is_blank(value):
+            self.report.flaw(f"unreadable {what}, left unknown", line, value)
+        return math.nan if result is None else result
+
+    def _gateway(self, spelling: str) -> int:
+        if spelling not in self._gateways:
+            decoded = cells.as_windows_1252(spelling)
+            if decoded != spelling:
+                self.report.note(
+                    "gateway names are not UTF-8 and were read as Windows-1252; "
+                    "if they look wrong, give --encoding"
+                )
+            self._gateways[spelling] = len(self.gateway_names)
+            self.gateway_names.append(cells.plain_name(decoded))
+        return self._gateways[spelling]
+
+    def _device(self, value: object) -> int:
+        spelling = "" if cells.is_blank(value) else str(value)
+        if spelling not in self._devices:
+            self._devices[spelling] = hash(cells.name_key(cells.plain_name(spelling)))
+        return self._devices[spelling]

@@ -1,0 +1,209 @@
+"""Which records are the same packet, and the order of the packets."""
+
+import dataclasses
+
+import numpy as np
+
+from mrsa_gym.logs.collector import Collector
+from mrsa_gym.logs.report import REPEAT, Report
+from mrsa_gym.logs.times import lacks_date
+
+# A device waits for its receive windows, at least two seconds, before it sends a frame again.
+SAME_COUNTER_SECONDS = 2.0
+NO_COUNTER_SECONDS = 0.2
+RETRANSMISSION_SECONDS = 60.0
+
+
+@dataclasses.dataclass(frozen=True)
+class _Records:
+    """The records that are no repeats, in the order of the file. Each field is (records,)."""
+
+    device: np.ndarray
+    counter: np.ndarray
+    packet_id: np.ndarray
+    frequency: np.ndarray
+    is_whole: np.ndarray
+    seconds: np.ndarray
+
+    @property
+    def is_numbered(self) -> np.ndarray:
+        return ~np.isnan(self.counter) | (self.packet_id != 0)
+
+
+def number_packets(collector: Collector) -> np.ndarray:
+    """(records,) the packet of each record, counted from the earliest; -1 for a repeat."""
+    report = collector.report
+    everything = _Records(
+        device=np.asarray(collector.device),
+        counter=np.asarray(collector.counter),
+        packet_id=np.asarray(collector.packet_id),
+        frequency=np.asarray(collector.frequency),
+        is_whole=np.asarray(collector.is_whole, dtype=bool),
+        seconds=collector.clock.seconds(),
+    )
+    kept = _without_repeats(everything, np.asarray(collector.content), report)
+    records = _Records(**{name: column[kept] for name, column in vars(everything).items()})
+    place = np.cumsum(kept) - 1
+    heard = kept[collector.record]
+    receptions = place[collector.record][heard], np.asarray(collector.gateway)[heard]
+
+    label = _labels(records)
+    seconds = _fill_times(records, label, report)
+    packet = _join(records, label, seconds, receptions, report)
+    result = np.full(len(kept), -1)
+    result[kept] = _ranks(records, packet, seconds, report)[packet]
+    return result
+
+
+def _starts(*columns: np.ndarray) -> np.ndarray:
+    """True where any of the columns differs from the row before."""
+    starts = np.zeros(len(columns[0]), dtype=bool)
+    starts[0] = True
+    for column in columns:
+        starts[1:] |= column[1:] != column[:-1]
+    return starts
+
+
+def _groups(order: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The group of each row, given where groups start among the rows taken in `order`."""
+    group = np.empty(len(order), dtype=np.int64)
+    group[order] = np.cumsum(starts) - 1
+    return group
+
+
+def _without_repeats(records: _Records, content: np.ndarray, report: Report) -> np.ndarray:
+    kept = np.zeros(len(content), dtype=bool)
+    kept[np.unique(content, return_index=True)[1]] = True
+    # Without a time or an id, two packets may well look alike.
+    is_vague = np.isnan(records.seconds) & (records.packet_id == 0)
+    kept |= is_vague & np.isnan(records.counter)
+    kept |= is_vague & ~records.is_whole & _starts(content)
+    report.skip(REPEAT, np.sum(~kept))
+    return kept
+
+
+def _labels(records: _Records) -> np.ndarray:
+    """One number for each device, counter and id. Without the last two, the frequency helps."""
+    counter = np.nan_to_num(records.counter, nan=-1)
+    frequency = np.where(records.is_numbered, 0, np.nan_to_num(records.frequency))
+    columns = (records.device, counter, records.packet_id, frequency)
+    order = np.lexsort(columns)
+    return _groups(order, _starts(*(column[order] for column in columns)))
+
+
+def _runs(records: _Records, label: np.ndarray) -> np.ndarray:
+    """One number for each stretch of the file in which a device keeps its label."""
+    order = np.argsort(records.device, kind="stable")
+    return _groups(order, _starts(label[order]))
+
+
+def _fill_times(records: _Records, label: np.ndarray, report: Report) -> np.ndarray | None:
+    """Times for all records, taken from a neighbour where missing; None if there are none."""
+    seconds = records.seconds.copy()
+    if np.isnan(seconds).all():
+        return None
+    run = _runs(records, label)
+    run_seconds = np.full(run.max() + 1, np.nan)
+    np.fmin.at(run_seconds, run, seconds)
+    borrows = np.isnan(seconds) & ~records.is_whole & records.is_numbered
+    seconds[borrows] = run_seconds[run[borrows]]
+    known = ~np.isnan(seconds)
+    if not known.all():
+        report.note(f"records without a time, left beside their neighbours: {np.sum(~known)}")
+    previous = np.maximum.accumulate(np.where(known, np.arange(len(known)), np.argmax(known)))
+    return seconds[previous]
+
+
+def _join(
+    records: _Records,
+    label: np.ndarray,
+    seconds: np.ndarray | None,
+    receptions: tuple[np.ndarray, np.ndarray],
+    report: Report,
+) -> np.ndarray:
+    """(records,) one number for each packet, in no particular order."""
+    has_id, is_whole = records.packet_id != 0, records.is_whole
+    if seconds is None:
+        # The place in the file stands in for the time: only the rows of one run are close.
+        moment = _runs(records, label) * 2 * RETRANSMISSION_SECONDS
+        is_unique = (has_id | ~is_whole) & records.is_numbered
+    else:
+        moment, is_unique = seconds, has_id
+    window = np.where(records.is_numbered, SAME_COUNTER_SECONDS, NO_COUNTER_SECONDS)
+    window[is_whole & ~has_id] = 0  # the server has already told these packets apart
+    if is_unique.any() and not _labels_recur(label, moment, is_unique, *receptions):
+        window[is_unique] = np.inf
+    is_alone = (is_whole & ~records.is_numbered) | (
+        np.isnan(records.seconds) & ~has_id & (is_whole | ~records.is_numbered)
+    )
+
+    order = np.lexsort((moment, label))
+    starts = _starts(label[order]) | is_alone[order]
+    starts[1:] |= (np.diff(moment[order]) > window[order][1:]) | is_alone[order][:-1]
+    report.skip("further records of an uplink, merged into it", np.sum(~starts & is_whole[order]))
+    if not (is_whole | records.is_numbered).all():
+        if seconds is None:
+            report.note("rows without counter, id or time were each taken as a packet")
+        else:
+            report.note(
+                f"without a counter or id, rows of one device and frequency within "
+                f"{NO_COUNTER_SECONDS:g} s were taken as one packet"
+            )
+    packet = _groups(order, starts)
+    if seconds is not None:
+        _note_retransmissions(records, packet, seconds, report)
+    return packet
+
+
+def _labels_recur(
+    label: np.ndarray,
+    moment: np.ndarray,
+    among: np.ndarray,
+    record: np.ndarray,
+    gateway: np.ndarray,
+) -> bool:
+    """Whether a gateway hears one label at two different times, as after a counter restarts."""
+    record, gateway = record[among[record]], gateway[among[record]]
+    order = np.lexsort((moment[record], gateway, label[record]))
+    record, gateway = record[order], gateway[order]
+    is_again = ~_starts(label[record], gateway)[1:]
+    return bool(np.any(is_again & (np.diff(moment[record]) > SAME_COUNTER_SECONDS)))
+
+
+def _note_retransmissions(
+    records: _Records, packet: np.ndarray, seconds: np.ndarray, report: Report
+) -> None:
+    first = np.unique(packet, return_index=True)[1]
+    first = first[np.lexsort((seconds[first], records.counter[first], records.device[first]))]
+    is_again = ~_starts(records.device[first], records.counter[first])[1:]
+    if count := np.sum(is_again & (np.diff(seconds[first]) <= RETRANSMISSION_SECONDS)):
+        report.note(
+            "packets with the device and counter of another within a minute, kept apart "
+            f"(retransmissions, late copies or clocks that disagree): {count}"
+        )
+
+
+def _ranks(
+    records: _Records, packet: np.ndarray, seconds: np.ndarray | None, report: Report
+) -> np.ndarray:
+    """(packets,) the place of each packet in time."""
+    first = np.unique(packet, return_index=True)[1]
+    if seconds is None or lacks_date(seconds):
+        by_device = np.lexsort((first, records.device[first]))
+        same_device = ~_starts(records.device[first][by_device])[1:]
+        is_reversed = _mostly_falls(np.diff(records.counter[first][by_device])[same_device])
+        report.note(
+            ("no times: " if seconds is None else "times without a full date: ")
+            + ("file order reversed, as the counters fall" if is_reversed else "file order kept")
+        )
+        when = np.zeros(len(first))
+    else:
+        sizes = np.bincount(packet)
+        middle = np.cumsum(sizes) - sizes + (sizes - 1) // 2
+        when = seconds[np.lexsort((seconds, packet))[middle]]
+        is_reversed = _mostly_falls(np.diff(when[np.argsort(first)]))
+    return np.argsort(np.lexsort((-first if is_reversed else first, when)))
+
+
+def _mostly_falls(steps: np.ndarray) -> bool:
+    return bool(np.sum(steps < 0) > np.sum(steps > 0))
