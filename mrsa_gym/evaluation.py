@@ -18,7 +18,7 @@ from mrsa_gym.simulator import Simulator, counts
 
 SLOTS = 4_000_000
 LONGEST_WARM_UP = 50_000
-_MOST_ENVS, _FEWEST_ENVS = 512, 16
+_MOST_ENVS, _FEWEST_ENVS = 1024, 16
 _MEMORY_BYTES = 2**30
 # A record is one sample of its channel. Its interval comes from this many stretches of it.
 _STRETCHES = 10
@@ -72,12 +72,13 @@ def measure(
     seed: int,
     slots: int,
     centralised: bool = False,
-    envs: int | None = None,
+    longest_warm_up: int = LONGEST_WARM_UP,
 ) -> Evaluation:
     """`evaluate` on the traffic of any purpose."""
-    envs = envs or env_count(scenario, slots)
+    warm_up = min(_warm_up_slots(scenario), longest_warm_up)
+    envs = _env_count(scenario, slots, warm_up)
     simulator = Simulator(scenario, envs, purpose=purpose)
-    length, warm_up = simulator.uplink.length, warm_up_slots(scenario)
+    length = simulator.uplink.length
     if length is None:
         frame = scenario.buffer if scenario.downlink == "frame" else 1
         stretches = [math.ceil(slots / envs / frame) * frame]
@@ -129,15 +130,15 @@ def half_width(samples: np.ndarray) -> float:
     return float(stdtrit(len(samples) - 1, 0.975) * np.std(samples, ddof=1) / len(samples) ** 0.5)
 
 
-def warm_up_slots(scenario: Scenario) -> int:
+def _warm_up_slots(scenario: Scenario) -> int:
     """A queue that is fed as fast as it is served needs some buffer² slots to forget its start."""
     if scenario.downlink != "stream":
         return 0
-    return min(500 + 7 * scenario.buffer**2 + (scenario.deadline or 0), LONGEST_WARM_UP)
+    return 500 + 7 * scenario.buffer**2 + (scenario.deadline or 0)
 
 
-def env_count(scenario: Scenario, slots: int) -> int:
+def _env_count(scenario: Scenario, slots: int, warm_up: int) -> int:
     """As many as keep the warm-up shorter than the measurement, and the memory modest."""
-    run = max(warm_up_slots(scenario), 2 * scenario.buffer, 4000)
-    envs = int(np.clip(slots // run, _FEWEST_ENVS, _MOST_ENVS))
-    return max(2, min(envs, _MEMORY_BYTES // bytes_per_env(scenario)))
+    run = max(warm_up, 2 * scenario.buffer, 4000)
+    envs = max(slots // run, _FEWEST_ENVS)
+    return max(2, min(envs, _MOST_ENVS, _MEMORY_BYTES // bytes_per_env(scenario)))

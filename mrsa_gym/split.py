@@ -4,6 +4,7 @@ import numpy as np
 
 from mrsa_gym.kernel.state import GRANT
 from mrsa_gym.scenario import Scenario
+from mrsa_gym.seeds import Purpose
 from mrsa_gym.uplinks import uplink_of
 
 
@@ -21,7 +22,7 @@ def rate_units(scenario: Scenario) -> np.ndarray:
     if scenario.split == "equal" or scenario.relays == 1:
         rates = np.full(scenario.relays, scenario.rate / scenario.relays)
     elif scenario.split == "paper":
-        added = uplink_of(scenario).added_throughput(scenario.relays)
+        added = uplink_of(scenario, Purpose.TUNING).added_throughput(scenario.relays)
         first = min(scenario.rate, added[0])
         weights = added[1:] if added[1:].any() else np.ones(scenario.relays - 1)
         rates = np.append(first, (scenario.rate - first) * (weights / weights.sum()))

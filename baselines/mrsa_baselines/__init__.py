@@ -1,0 +1,8 @@
+"""The paper's maths and policies, our own rules, and exact evaluation. None of it needs torch."""
+
+from mrsa_baselines import theory
+from mrsa_baselines.catalogue import Entry, baseline
+from mrsa_baselines.exact import NoExactValue, exact_throughput
+from mrsa_baselines.upper_bounds import bounds
+
+__all__ = ["Entry", "NoExactValue", "baseline", "bounds", "exact_throughput", "theory"]

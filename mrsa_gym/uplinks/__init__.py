@@ -5,12 +5,18 @@ import numpy as np
 from mrsa_gym.errors import InputError
 from mrsa_gym.loading import import_object
 from mrsa_gym.scenario import Scenario
+from mrsa_gym.seeds import Purpose
 from mrsa_gym.uplinks.base import Uplink
 from mrsa_gym.uplinks.on_off import OnOffUplink
 
 
-def uplink_of(scenario: Scenario) -> Uplink:
-    """The uplink that a scenario describes."""
+def uplink_of(scenario: Scenario, purpose: Purpose | None = None) -> Uplink:
+    """The uplink that a scenario describes, or the part of it that may serve `purpose`."""
+    uplink = _whole_uplink(scenario)
+    return uplink if purpose is None else uplink.for_purpose(purpose)
+
+
+def _whole_uplink(scenario: Scenario) -> Uplink:
     if scenario.uplink == "on-off":
         erasures = np.broadcast_to(np.asarray(scenario.erasure, float), scenario.relays)
         return OnOffUplink(scenario.load or 0, erasures, scenario.sensing)

@@ -55,8 +55,8 @@ class Uplink(abc.ABC):
         return self
 
     def sample(self, relays: int) -> "Block":
-        """Typical traffic to fit rules and splits to. No evaluation meets it."""
-        uplink = copy.copy(self.for_purpose(Purpose.TUNING))
+        """Typical traffic of a random channel, which no evaluation meets, or all of a record."""
+        uplink = copy.copy(self)
         random = np.random.default_rng(first_seed(Purpose.TUNING, 0))
         uplink.start(random, relays)
         return checked_block(uplink, random, uplink.length or SAMPLE_SLOTS, relays)

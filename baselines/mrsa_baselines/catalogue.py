@@ -1,0 +1,127 @@
+"""The baselines by name."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+from mrsa_baselines import fixed, tuning
+from mrsa_baselines.search import score
+from mrsa_baselines.splits import best_split, own_split
+from mrsa_gym import InputError, Scenario, limits, load_scenario, values
+from mrsa_gym.errors import unknown
+from mrsa_gym.loading import ScenarioLike
+from mrsa_gym.policies import Policy
+from mrsa_gym.split import relay_rates
+
+_PLAIN: dict[str, Callable[[Scenario], Policy]] = {
+    "forward-all": fixed.forward_all,
+    "agnostic": fixed.agnostic,
+    "sfp": fixed.sfp,
+    "code-all": fixed.code_all,
+    "take-turns:untuned": fixed.take_turns,
+    "hybrid:untuned": fixed.hybrid,
+}
+_TUNED: dict[str, Callable[[Scenario], Policy]] = {
+    "threshold": tuning.threshold,
+    "take-turns": tuning.take_turns,
+    "hybrid": tuning.hybrid,
+}
+NAMES = (*_PLAIN, *_TUNED, "rlc", "best-relay")
+_SPLITS = ("own-split", "best-split")
+
+
+@dataclasses.dataclass(frozen=True)
+class Entry:
+    """A policy, with the scenario that it runs in. It can be called as the policy."""
+
+    name: str
+    policy: Policy
+    scenario: Scenario
+    changes: dict[str, Any]
+    """The keys in which `scenario` differs from the one that was asked for."""
+    memory: int | None
+    """The packets that a relay must be able to hold. None if there is no bound."""
+
+    def __call__(self, rows: Any) -> Any:
+        return self.policy(rows)
+
+    @classmethod
+    def of(cls, name: str, policy: Policy, scenario: Scenario) -> "Entry":
+        memory = None if scenario.downlink == "average" else scenario.buffer
+        return cls(name, policy, scenario, {}, memory)
+
+
+def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
+    """A baseline, fitted to the scenario. The tuned ones take some seconds.
+
+    `rlc:80` names a frame length. The endings `@own-split` and `@best-split` change the rate
+    split to that of the optimal SFP, and to the best that a search finds for the policy.
+
+    >>> baseline("rlc", "code").changes
+    {'buffer': 10, 'downlink': 'frame', 'deadline': None}
+    """
+    scenario = load_scenario(scenario)
+    family, at, split = name.strip().lower().partition("@")
+    if at and split not in _SPLITS:
+        raise unknown("split", split, _SPLITS)
+    if at and scenario.downlink == "average":
+        raise InputError(f"an average downlink has no fixed split; leave @{split} out")
+    if split == "own-split":
+        entry = _fit(family, scenario.replace(split=own_split(scenario)))
+    else:
+        entry = _at_best_split(family, scenario) if at else _fit(family, scenario)
+    before, after = scenario.to_dict(), entry.scenario.to_dict()
+    changes = {key: value for key, value in after.items() if value != before.get(key)}
+    return dataclasses.replace(entry, name=name, changes=changes)
+
+
+def _fit(name: str, scenario: Scenario) -> Entry:
+    if name in _TUNED and scenario.downlink == "average":
+        raise InputError(f"{name} is tuned to a buffer, and an average downlink has none; use sfp")
+    if name in _PLAIN or name in _TUNED:
+        return Entry.of(name, (_PLAIN | _TUNED)[name](scenario), scenario)
+    if name == "best-relay":
+        relay = fixed.best_relay(scenario)
+        if scenario.downlink != "average":
+            scenario = scenario.replace(split=[int(k == relay) for k in range(scenario.relays)])
+        return Entry.of(name, fixed.only_relay(scenario, relay), scenario)
+    if name.partition(":")[0] == "rlc":
+        return _rlc(name, scenario)
+    raise unknown("baseline", name, NAMES)
+
+
+def _rlc(name: str, scenario: Scenario) -> Entry:
+    """A relay can add each packet to its combinations at once, so only those need memory."""
+    fastest = relay_rates(scenario).max()
+    if ":" in name:
+        frame = values.whole("the frame in rlc:N", name.partition(":")[2], 1, limits.BUFFER)
+    elif scenario.downlink == "frame":
+        frame = scenario.buffer
+    else:
+        fitting = scenario.buffer / max(fastest, 1e-9) + 1e-9
+        frame = min(max(math.floor(fitting), 1), limits.BUFFER)
+    framed = scenario.replace(
+        downlink="frame", buffer=frame, field=scenario.field or 2, deadline=None, price=None
+    )
+    memory = (
+        frame if scenario.downlink == "frame" else min(frame, math.ceil(frame * fastest - 1e-9))
+    )
+    return Entry(name, fixed.code_all(framed), framed, {}, memory)
+
+
+def _at_best_split(name: str, scenario: Scenario) -> Entry:
+    if name not in _TUNED:
+        return _fit(name, scenario.replace(split=best_split(scenario, lambda at: _pair(name, at))))
+    # Tuning at every split would take too long: tune, move the split under that rule, tune again.
+    found = []
+    for start in dict.fromkeys([scenario, scenario.replace(split="equal")]):
+        rule = _TUNED[name](start)
+        moved = scenario.replace(split=best_split(start, lambda at, rule=rule: (rule, at)))  # type: ignore[misc]
+        found += [Entry.of(name, rule, moved), _fit(name, moved)]
+    return max(found, key=lambda entry: score(entry.policy, entry.scenario))
+
+
+def _pair(name: str, scenario: Scenario) -> tuple[Policy, Scenario]:
+    entry = _fit(name, scenario)
+    return entry.policy, entry.scenario

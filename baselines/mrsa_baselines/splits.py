@@ -1,0 +1,61 @@
+"""Other ways to share the rate than the scenario's own."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from mrsa_baselines import fixed
+from mrsa_baselines.classes import classes_of
+from mrsa_baselines.overlaps import overlaps_of
+from mrsa_baselines.search import climb, score
+from mrsa_gym import Scenario
+from mrsa_gym.policies import Policy
+from mrsa_gym.split import relay_rates
+
+Shares = tuple[float, ...]
+
+
+def own_split(scenario: Scenario) -> Shares:
+    """In proportion to what each relay sends under the optimal SFP."""
+    classes = classes_of(scenario)
+    return _shares(overlaps_of(scenario, classes).rates(fixed.free_table(scenario, classes)))
+
+
+def best_split(scenario: Scenario, family: Callable[[Scenario], tuple[Policy, Scenario]]) -> Shares:
+    """The shares at which `family`, which fits a policy to a scenario, delivers most.
+
+    A local search from the best of the scenario's split, the SFP's own, the equal ones among the
+    first 1, 2, ... relays, and a grid of shares for relay 1.
+    """
+    relays = np.arange(scenario.relays)
+    starts = [_shares(relay_rates(scenario)), own_split(scenario)]
+    starts += [_shares(1.0 * (relays <= last)) for last in relays]
+    if scenario.relays == 2:
+        starts += [(share / 10, 1 - share / 10) for share in range(6, 10)]
+    movers = relays if scenario.relays > 2 else relays[1:]
+    rounds = [
+        [functools.partial(_move, relay, sign * step) for relay in movers for sign in (1, -1)]
+        for step in (0.04, 0.02, 0.01)
+    ]
+
+    @functools.cache
+    def value(shares: Shares) -> float:
+        return score(*family(scenario.replace(split=shares)))
+
+    return climb(starts, rounds, value)
+
+
+def _move(relay: int, step: float, shares: Shares) -> Shares | None:
+    """Change one relay's share, and the others' in proportion."""
+    share = min(max(shares[relay] + step, 0), 1)
+    if share == shares[relay]:
+        return None
+    others = np.insert(_shares(np.delete(shares, relay)), relay, 0) * (1 - share)
+    others[relay] = share
+    return _shares(others)
+
+
+def _shares(weights: np.ndarray) -> Shares:
+    weights = weights if weights.any() else np.ones(len(weights))
+    return tuple((weights / weights.sum()).round(9).tolist())

@@ -1,0 +1,151 @@
+"""The rules that are tuned to a scenario: `threshold`, `take-turns` and `hybrid`."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from mrsa_baselines import fixed
+from mrsa_baselines.classes import classes_of
+from mrsa_baselines.overlaps import overlaps_of
+from mrsa_baselines.rule import NO_LIMIT, Rule
+from mrsa_baselines.search import Move, climb, score
+from mrsa_gym import CODE, FORWARD, Scenario
+from mrsa_gym.split import relay_rates
+
+Cells = np.ndarray  # (relays, classes) a mask of the entries that a move changes together
+
+_MOST_GROUPS = 8
+
+
+@functools.lru_cache(maxsize=64)
+def threshold(scenario: Scenario) -> Rule:
+    """For each relay and class, the best n in "forward while the queue is shorter than n"."""
+    return _tune(scenario, _threshold_starts(scenario), _limit_rounds(scenario, [slice(None)]))
+
+
+@functools.lru_cache(maxsize=64)
+def take_turns(scenario: Scenario) -> Rule:
+    """The same with one n on a relay's turn and another off it."""
+    starts = [fixed.take_turns(scenario), threshold(scenario)]
+    return _tune(scenario, starts, _limit_rounds(scenario, [slice(0, 1), slice(1, 2)]))
+
+
+@functools.lru_cache(maxsize=64)
+def hybrid(scenario: Scenario) -> Rule:
+    """The best mix of the actions for each relay and class, with limits on queue and pool."""
+    starts = [fixed.sfp(scenario), *_threshold_starts(scenario)]
+    if not scenario.field:
+        starts.append(threshold(scenario))
+    else:
+        starts += _coding_starts(scenario)
+    groups, rounds = _groups(scenario), []
+    for share, length in (1 / 2, max(1, scenario.buffer // 4)), (1 / 4, 1), (1 / 8, 0):
+        moves: list[Move[Rule]] = [
+            functools.partial(_shift, cells, giver, taker, share)
+            for cells in groups
+            for giver, taker in itertools.permutations(range(scenario.actions), 2)
+        ]
+        for cells, step in itertools.product(groups, (-length, length) if length else ()):
+            moves.append(functools.partial(_limit_queue, cells, slice(None), step))
+            moves.append(functools.partial(_limit_pool, cells, step))
+        rounds.append(moves)
+    return _tune(scenario, starts, rounds)
+
+
+def _tune(scenario: Scenario, starts: list[Rule], rounds: list[list[Move[Rule]]]) -> Rule:
+    return climb(starts, rounds, lambda rule: score(rule, scenario))
+
+
+def _threshold_starts(scenario: Scenario) -> list[Rule]:
+    """Forward everything; and the SFP, with its doubtful classes taken only into a short queue."""
+    everything = Rule.of(scenario, classes_of(scenario), FORWARD)
+    doubtful = fixed.sfp(scenario).mix[..., FORWARD, None] < 1
+    lengths = {1, max(1, scenario.buffer // 8), max(1, scenario.buffer // 3)}
+    return [everything] + [
+        dataclasses.replace(everything, queue_limit=np.where(doubtful, n, everything.queue_limit))
+        for n in sorted(lengths)
+    ]
+
+
+def _coding_starts(scenario: Scenario) -> list[Rule]:
+    """Coding pays only when a relay does enough of it, so small moves would not find these."""
+    untuned = fixed.hybrid(scenario)
+    first = np.arange(scenario.relays)[:, None] == 0
+    likely_new = np.broadcast_to(untuned.mix[-1, :, FORWARD] > 0, untuned.pool_limit.shape)
+    fits_rate = fixed.sfp(scenario).mix[..., FORWARD] == 1
+    forwarded = (False, first, likely_new, first & likely_new, first | likely_new, fits_rate)
+    starts = [
+        Rule.of(scenario, untuned.classes, np.where(cells, FORWARD, CODE)) for cells in forwarded
+    ]
+    if scenario.downlink == "frame":
+        grants = np.ceil(relay_rates(scenario) * scenario.buffer).astype(int)[:, None]
+        caps = np.broadcast_to(grants, untuned.pool_limit.shape).copy()
+        starts += [dataclasses.replace(start, pool_limit=caps) for start in starts]
+    return [dataclasses.replace(start, spills=True) for start in starts] + [untuned]
+
+
+def _groups(scenario: Scenario) -> list[Cells]:
+    """One for each relay and class. If those are too many, relays and classes move in bands."""
+    classes = classes_of(scenario)
+    relays = np.minimum(np.arange(scenario.relays), _MOST_GROUPS // 2 - 1)[:, None]
+    bands = min(classes.size, _MOST_GROUPS // (relays.max() + 1))
+    if scenario.uplink == "on-off":
+        band = np.minimum(np.arange(classes.size), bands - 1)
+    else:
+        overlaps = overlaps_of(scenario, classes)
+        rank = [overlaps.novelty(k).argsort().argsort() for k in range(scenario.relays)]
+        band = np.array(rank) * bands // classes.size
+    labels = relays * bands + band
+    return [labels == label for label in np.unique(labels)[::-1]]
+
+
+def _limit_rounds(scenario: Scenario, turns: list[slice]) -> list[list[Move[Rule]]]:
+    cells_and_turns = list(itertools.product(_groups(scenario), turns))
+    return [
+        [
+            functools.partial(_limit_queue, cells, turn, step)
+            for cells, turn in cells_and_turns
+            for step in (-length, length)
+        ]
+        for length in _step_lengths(scenario.buffer)
+    ]
+
+
+def _step_lengths(buffer: int) -> Iterator[int]:
+    while (buffer := buffer // 4) > 1:
+        yield buffer
+    yield 1
+
+
+def _shift(cells: Cells, giver: int, taker: int, share: float, rule: Rule) -> Rule | None:
+    mix = rule.mix.copy()
+    moved = np.minimum(mix[..., giver], share) * cells
+    mix[..., giver] -= moved
+    mix[..., taker] += moved
+    return dataclasses.replace(rule, mix=mix) if moved.any() else None
+
+
+def _limit_queue(cells: Cells, turn: slice, step: int, rule: Rule) -> Rule | None:
+    limit = rule.queue_limit.copy()
+    cells = cells & (rule.mix[..., FORWARD] > 0)
+    limit[cells, turn] = _stepped(limit[cells, turn], step, rule.features.buffer)
+    return (
+        None if (limit == rule.queue_limit).all() else dataclasses.replace(rule, queue_limit=limit)
+    )
+
+
+def _limit_pool(cells: Cells, step: int, rule: Rule) -> Rule | None:
+    limit = rule.pool_limit.copy()
+    cells = cells & (rule.mix[..., CODE:].sum(-1) > 0)
+    # A full pool still takes a packet, so its largest real limit is one above a queue's.
+    limit[cells] = _stepped(limit[cells], step, rule.features.buffer + 1)
+    return None if (limit == rule.pool_limit).all() else dataclasses.replace(rule, pool_limit=limit)
+
+
+def _stepped(limit: np.ndarray, step: int, idle: int) -> np.ndarray:
+    """Limits of `idle` or more have no effect."""
+    stepped = np.maximum(np.minimum(limit, idle) + step, 0)
+    return np.where(stepped < idle, stepped, NO_LIMIT)

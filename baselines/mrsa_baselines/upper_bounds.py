@@ -1,0 +1,37 @@
+"""What no policy can exceed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrsa_baselines.theory import optimal_sfp
+from mrsa_gym import load_scenario
+from mrsa_gym.loading import ScenarioLike
+from mrsa_gym.seeds import Purpose
+from mrsa_gym.uplinks import uplink_of
+
+
+class Bounds(NamedTuple):
+    uplink_throughput: float
+    """S_ul, the distinct packets that the relays decode."""
+    capacity: float
+    """min(R, S_ul)."""
+    uncoded: float | None
+    """The optimal SFP with unbounded buffers and a free split. Only on the paper's uplink."""
+
+
+def bounds(scenario: ScenarioLike = "code") -> Bounds:
+    """By formula on the on-off uplink. Otherwise measured: for a log, on the part that is scored.
+
+    >>> np.round(bounds("code"), 4)
+    array([0.545 , 0.545 , 0.5193])
+    """
+    scenario = load_scenario(scenario)
+    uplink = uplink_of(scenario, Purpose.EVALUATION)
+    collected = float(np.sum(uplink.added_throughput(scenario.relays)))
+    uncoded = None
+    if scenario.has_paper_uplink:
+        channel = scenario.load or 0, scenario.erasure or 0
+        optimum = optimal_sfp(scenario.rate, scenario.relays, scenario.sensing, *channel)
+        uncoded = float(optimum.throughput)
+    return Bounds(collected, min(scenario.rate, collected), uncoded)
