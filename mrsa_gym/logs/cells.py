@@ -9,13 +9,15 @@ import unicodedata
 from mrsa_gym.errors import InputError
 from mrsa_gym.logs import limits
 
+UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
+
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null", "nil", "\\n", "-inf"}
 _MINUS_SIGNS = str.maketrans("−–—", "---")
 _UNIT = re.compile(r"(dbm?|[kmg]?hz)$")
 _GROUPED_DIGITS = re.compile(r"\d{1,3}([,.']\d{3}){2,}")
 _BASE64_EUI = re.compile(r"[A-Za-z0-9+/]{11}=")
 _SEPARATED_EUI = re.compile(r"([0-9a-f]{2}[-:]){7}[0-9a-f]{2}")
-_UNDECODED_BYTES = re.compile("[\udc80-\udcff]+")
+_FOREIGN_RUN = re.compile(r"[^\x00-\x7f]{4}")
 
 
 def printable(text: str) -> str:
@@ -108,17 +110,16 @@ def name_key(name: str) -> str:
     return re.sub("[-:]", "", key) if _SEPARATED_EUI.fullmatch(key) else key
 
 
-def as_windows_1252(text: str) -> str:
-    """`text` with the bytes that were not UTF-8 read as Western accented letters."""
-
-    def decode(run: re.Match[str]) -> str:
-        data = run[0].encode(errors="surrogateescape")
-        # Western names have an accent here and there; other scripts give long runs of bytes.
-        if len(data) > 2:
-            raise InputError(
-                f"a gateway name has the bytes {shown(data)}, which are not UTF-8; "
-                "name the code page, as in --encoding cp1251"
-            )
-        return data.decode("cp1252", errors="backslashreplace")
-
-    return _UNDECODED_BYTES.sub(decode, text)
+def as_windows_1252(name: str) -> str:
+    """`name` with the bytes that were not UTF-8 read as Western accented letters."""
+    # Western names have an accent here and there; other scripts have little that is ASCII.
+    foreign = sum(not char.isascii() for char in name)
+    if UNDECODED_BYTE.search(name) and (foreign > len(name) / 2 or _FOREIGN_RUN.search(name)):
+        raise InputError(
+            f"the gateway name {shown(name.encode(errors='replace').decode())} is not UTF-8; "
+            "name the code page, as in --encoding cp1251"
+        )
+    return UNDECODED_BYTE.sub(
+        lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "backslashreplace"),
+        name,
+    )

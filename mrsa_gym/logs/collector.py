@@ -163,5 +163,5 @@ class Collector:
     def _device(self, value: object) -> int:
         spelling = "" if cells.is_blank(value) else str(value)
         if spelling not in self._devices:
-            self._devices[spelling] = hash(cells.name_key(cells.plain_name(spelling)))
+            self._devices[spelling] = hash(cells.name_key(cells.plain_name(spelling)).rstrip("."))
         return self._devices[spelling]

@@ -27,6 +27,7 @@ _NO_GATEWAY = re.compile(
     r"(?![a-z])",
     re.IGNORECASE,
 )
+_FLAG_OR_READING = re.compile(r"[01]|true|false|yes|no|-[\d.,]+", re.IGNORECASE)
 _STRONGEST_RSSI = -35  # dBm; also lower than any SNR in dB
 
 
@@ -68,7 +69,7 @@ def find_layout(header: Sequence[str], sample: Rows) -> Layout:
     describes_packets = has_count or "time" in columns or "date" in columns
     note = ""
     if receivers:
-        _attach_gateway_columns(numbered, others)
+        _attach_gateway_columns(numbered, others, sample)
     elif not has_signal:
         receivers, note = _bare_columns(others, sample, by_values=describes_packets)
     is_table = len(receivers) > 1 or describes_packets
@@ -121,16 +122,29 @@ def _is_other_quantity(label: str) -> bool:
     return words > 0 and (not field_key(rest) or bool(re.search(r"\d|^(gw|gateway)s?_$", rest)))
 
 
-def _attach_gateway_columns(receivers: Sequence[Receiver], names: dict[int, str]) -> None:
+def _attach_gateway_columns(
+    receivers: Sequence[Receiver], names: dict[int, str], sample: Rows
+) -> None:
     """Pair rssi_2 with gateway_2, in tables that list the receptions of a packet side by side."""
-    gateway_columns: dict[str, int] = {}
-    for ending in COLUMNS["gateway"]:
-        for index, name in names.items():
-            place = _NUMBERED.fullmatch(name)
-            if place and field_key(name.replace(place[1], "")).endswith(ending):
-                gateway_columns.setdefault(place[1], index)
+    candidates = []
+    for index, name in names.items():
+        if place := _NUMBERED.fullmatch(name):
+            key = field_key(name.replace(place[1], "").rstrip(".").rpartition(".")[2])
+            key = key.removeprefix("rxinfo")
+            if key in COLUMNS["gateway"] and not _holds_flags_or_readings(sample, index):
+                candidates.append((COLUMNS["gateway"].index(key), place[1], index))
+    preferred = {place: index for _, place, index in sorted(candidates, reverse=True)}
     for receiver in receivers:
-        receiver.gateway = gateway_columns.get(re.sub(r"\D", "", receiver.name))
+        receiver.gateway = preferred.get(re.sub(r"\D", "", receiver.name))
+
+
+def _holds_flags_or_readings(sample: Rows, column: int) -> bool:
+    filled = _filled(sample, column)
+    return bool(filled) and all(map(_FLAG_OR_READING.fullmatch, filled))
+
+
+def _filled(sample: Rows, column: int) -> list[str]:
+    return [row[column] for row in sample if column < len(row) and not is_blank(row[column])]
 
 
 def _bare_columns(
@@ -164,7 +178,7 @@ def _bare_columns(
 
 def _readings(sample: Rows, column: int) -> list[float] | None:
     """The numbers in a column, less the usual marks for "not heard"; None if it is mostly text."""
-    filled = [row[column] for row in sample if column < len(row) and not is_blank(row[column])]
+    filled = _filled(sample, column)
     numbers = [value for value in map(number, filled) if value is not None]
     if len(numbers) < len(filled) / 2:
         return None

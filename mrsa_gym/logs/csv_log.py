@@ -56,8 +56,12 @@ def read_csv(lines: Iterator[str], table: Table, collector: Collector) -> str:
 
     has_readings = layout.receivers[0].snr is not None or layout.receivers[0].rssi is not None
     has_gaps = False
-    for line, row in _data_rows(lines, table, report):
-        record = _record(row, line, layout)
+    # Most cells of a large grid say "not heard"; these need not be read as numbers.
+    marks = {f"{mark:{style}}" for mark in collector.not_heard or () for style in (".15g", "")}
+    for count, (line, row) in enumerate(_data_rows(lines, table, report)):
+        if count == SAMPLE_LINES and collector.not_heard is None:
+            collector.settle_marks(zero_snr_is_doubtful=False)  # ask before a long wait
+        record = _record(row, line, layout, marks)
         has_gaps = has_gaps or len(record.receptions) < len(layout.receivers)
         collector.add(record, needs_reading=has_readings)
     # A table with a cell for every gateway and no empty ones must mark "not heard" somehow.
@@ -153,9 +157,9 @@ def _data_rows(
             report.skip("rows of totals or comments")
         elif any(row[len(table.header) :]):
             report.skip_damaged("rows with more cells than the header", line)
+        elif not has_line_end and _is_cut_short(row, table):
+            report.skip(CUT_OFF)
         elif len(row) >= width:
-            if not has_line_end and _ends_short(row, table.sample):
-                report.note(f"the file ends in {shown(row[-1])}, which may be cut short")
             yield line, row
         elif following is None and not (rows_are_ragged and has_line_end):
             report.skip(CUT_OFF)
@@ -165,13 +169,19 @@ def _data_rows(
             yield line, row + [""] * (width - len(row))
 
 
-def _ends_short(row: Sequence[str], sample: Sequence[Sequence[str]]) -> bool:
-    """Whether the last cell is shorter than any other in its column."""
-    others = [len(other[-1]) for other in sample if len(other) == len(row) and other != row]
-    return bool(others) and len(row[-1]) < min(others)
+def _is_cut_short(row: Sequence[str], table: Table) -> bool:
+    """Whether the last cell is read, shorter than any other in its column, and the start of one."""
+    last, layout = len(row) - 1, table.layout
+    is_read = last in layout.columns.values() or any(
+        last in (receiver.gateway, receiver.snr, receiver.rssi) for receiver in layout.receivers
+    )
+    others = [other[last] for other in table.sample if len(other) == len(row) and other != row]
+    others = [cell for cell in others if cell] if row[last] else others
+    is_shortest = all(len(row[last]) < len(cell) for cell in others)
+    return is_read and is_shortest and any(cell.startswith(row[last]) for cell in others)
 
 
-def _record(row: Sequence[str], line: int, layout: Layout) -> Record:
+def _record(row: Sequence[str], line: int, layout: Layout, marks: set[str]) -> Record:
     def cell(column: int | None) -> str | None:
         return None if column is None else row[column] or None
 
@@ -179,12 +189,16 @@ def _record(row: Sequence[str], line: int, layout: Layout) -> Record:
     receptions = []
     for receiver in layout.receivers:
         snr, rssi = cell(receiver.snr), cell(receiver.rssi)
+        if (rssi or snr) in marks:
+            continue
         if layout.row_per_reception or not (is_blank(snr) and is_blank(rssi)):
             name = receiver.name if receiver.gateway is None else row[receiver.gateway]
             receptions.append(Reception(name, snr, rssi))
 
     counter, packet_id = field("counter"), field("packet_id") or field("sequence")
-    if counter is None and number(field("sequence")) is not None:
+    # Among gateways' own times, a sequence number is better used as an id, which outweighs them.
+    has_gateway_times = layout.row_per_reception and "time" in layout.columns
+    if counter is None and not has_gateway_times and number(field("sequence")) is not None:
         counter, packet_id = field("sequence"), field("packet_id")
     if counter is None and packet_id is None and layout.row_per_reception:
         packet_id = field("payload")

@@ -12,7 +12,7 @@ from typing import Any
 
 from mrsa_gym.errors import InputError
 from mrsa_gym.logs import limits
-from mrsa_gym.logs.cells import field_key
+from mrsa_gym.logs.cells import UNDECODED_BYTE, field_key
 from mrsa_gym.logs.fields import RECEPTIONS_KEY
 from mrsa_gym.logs.report import CUT_OFF, Report
 from mrsa_gym.logs.text import too_long
@@ -21,6 +21,8 @@ _DECODER = json.JSONDecoder(
     object_pairs_hook=lambda pairs: {field_key(name): value for name, value in pairs}
 )
 _SMALLEST_WINDOW = 512
+_STRAY_COMMAS = 8  # in one record; each costs another pass over it
+_STRAY_COMMA = re.compile(r",\s*[\]}]")
 _LONGEST_TOKEN = len("-Infinity")
 _LINE_WITH_WORDS = re.compile(r"^([ \t]*+)[^\w\n]*+\w", re.MULTILINE)
 
@@ -28,7 +30,7 @@ _LINE_WITH_WORDS = re.compile(r"^([ \t]*+)[^\w\n]*+\w", re.MULTILINE)
 def decode(text: str, line: int) -> tuple[Any, int]:
     """The value that `text` starts with, its keys as `field_key` gives them, and its length."""
     try:
-        value, length = _DECODER.raw_decode(text)
+        value, length = _decode_past_commas(text)
     except RecursionError:
         raise _too_deep(line) from None
     if text.count("{", 0, length) + text.count("[", 0, length) > limits.NESTING:
@@ -39,6 +41,21 @@ def decode(text: str, line: int) -> tuple[Any, int]:
         if level:
             raise _too_deep(line)
     return value, length
+
+
+def _decode_past_commas(text: str) -> tuple[Any, int]:
+    """Decode, and forgive the comma that an edit leaves after a last item."""
+    for _ in range(_STRAY_COMMAS):
+        try:
+            return _DECODER.raw_decode(text)
+        except json.JSONDecodeError as error:
+            # Python points at the comma or at the bracket, depending on its version.
+            comma = text.rfind(",", 0, error.pos + 1)
+            stray = _STRAY_COMMA.match(text, max(comma, 0))
+            if not stray or stray.end() <= error.pos:
+                raise
+            text = f"{text[:comma]} {text[comma + 1 :]}"
+    return _DECODER.raw_decode(text)
 
 
 def _too_deep(line: int) -> InputError:
@@ -162,6 +179,8 @@ class ObjectStream:
                 self._report.skip(CUT_OFF)
             else:
                 self._report.skip_damaged("records that are not valid JSON", self._line)
+            if UNDECODED_BYTE.search(sound_part):
+                self._report.note("the file is not UTF-8; name its code page with --encoding")
         if self._damage_indent is None:
             self._damage_indent = self._indent
         self._enter(len(sound_part))

@@ -1,6 +1,7 @@
 """A file as a stream of text, whatever its compression, encoding and line ends."""
 
 import codecs
+import contextlib
 import gzip
 import io
 import re
@@ -53,8 +54,9 @@ def lines(chunks: Iterable[str]) -> Iterator[str]:
     count, rest = 0, ""
     for chunk in chunks:
         *whole, rest = (rest + chunk).split("\n")
-        if len(whole[0] if whole else rest) > limits.LINE_CHARACTERS:
-            raise too_long("line", count + 1)
+        lengths = list(map(len, [*whole, rest]))
+        if max(lengths) > limits.LINE_CHARACTERS:
+            raise too_long("line", count + lengths.index(max(lengths)) + 1)
         count += len(whole)
         yield from (line + "\n" for line in whole)
     if rest:
@@ -90,12 +92,12 @@ def _byte_chunks(path: Path, report: Report) -> Iterator[bytes]:
             raise InputError("this is a folder, pipe or device; name one log file")
         _check_size(status.st_size, status.st_size)
         with path.open("rb") as file:
-            is_packed = file.peek(2).startswith(_GZIP_MARK)
-            source = gzip.GzipFile(fileobj=file) if is_packed else file
-            size = 0
+            source: io.BufferedIOBase = file
+            if file.peek(2).startswith(_GZIP_MARK):
+                _check_unpacked_size(gzip.GzipFile(fileobj=file), status.st_size)
+                file.seek(0)
+                source = gzip.GzipFile(fileobj=file)
             while data := source.read1(_CHUNK_BYTES):
-                size += len(data)
-                _check_size(size, status.st_size)
                 yield data
     except EOFError:
         report.note("the gzip file is cut off: it was read as far as it goes")
@@ -103,6 +105,15 @@ def _byte_chunks(path: Path, report: Report) -> Iterator[bytes]:
         raise InputError("the gzip file is damaged; copy or export it again") from None
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}") from None
+
+
+def _check_unpacked_size(packed: gzip.GzipFile, stored: int) -> None:
+    """Unpack without reading, which is many times faster, so that a bomb is refused early."""
+    size = 0
+    with contextlib.suppress(EOFError):
+        while data := packed.read1(_CHUNK_BYTES):
+            size += len(data)
+            _check_size(size, stored)
 
 
 def _check_size(unpacked: int, stored: int) -> None:
