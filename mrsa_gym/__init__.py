@@ -1,12 +1,14 @@
 """Multiple-relay slotted ALOHA as a Gymnasium environment. Importing registers the ids."""
 
+from typing import Any
+
 import gymnasium
 
 from mrsa_gym.errors import InputError
 from mrsa_gym.evaluation import Evaluation, evaluate
 from mrsa_gym.features import Features
 from mrsa_gym.kernel.state import CODE, DROP, FORWARD
-from mrsa_gym.loading import load_scenario
+from mrsa_gym.loading import ScenarioLike, load_scenario
 from mrsa_gym.presets import ENV_IDS
 from mrsa_gym.registration import register
 from mrsa_gym.scenario import Scenario
@@ -24,8 +26,17 @@ __all__ = [
     "Uplink",
     "evaluate",
     "load_scenario",
+    "parallel_env",
     "register",
 ]
+
+
+def parallel_env(scenario: ScenarioLike = None, **settings: Any) -> Any:
+    """A PettingZoo environment with one agent for each relay. It takes what `gym.make` takes."""
+    from mrsa_gym.parallel import RelayParallelEnv  # PettingZoo is optional.
+
+    return RelayParallelEnv(scenario, **settings)
+
 
 for _env_id in ENV_IDS:
     if _env_id not in gymnasium.registry:

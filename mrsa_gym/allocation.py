@@ -26,7 +26,8 @@ def check_memory(scenario: Scenario, envs: int, other_bytes_per_env: int = 0) ->
     if envs * each > limits.MEMORY_BYTES:
         raise InputError(
             f"{envs} environments of this scenario need {envs * each / 2**30:.1f} GiB of memory "
-            f"and the limit is {limits.MEMORY_BYTES // 2**30} GiB; lower num_envs, buffer or deadline"
+            f"and the limit is {limits.MEMORY_BYTES // 2**30} GiB; "
+            "lower num_envs, buffer or deadline"
         )
 
 
@@ -39,9 +40,9 @@ def allocate(
     state = kernel.State(
         _rules(scenario, autoreset),
         _links(scenario),
-        *(arrays.pop(name) for name in ("envs", "relays", "packets", "queues")),
-        block.heard,
-        block.sensed,
+        **{name: arrays.pop(name) for name in ("envs", "relays", "packets", "queues")},
+        heard=block.heard,
+        sensed=block.sensed,
     )
     if not scenario.field:
         return state, None
@@ -59,7 +60,7 @@ def _layout(scenario: Scenario) -> Layout:
         "queues": (rings, index),
     }
     if scenario.field:
-        # Every packet in the sink's equations, and so every equation, is from the last `life` slots.
+        # Every packet at the sink, and so every equation, is from the last `life` slots.
         life = scenario.buffer if scenario.deadline is None else scenario.deadline + 1
         unknowns = scenario.relays * life
         equations = min(unknowns, math.ceil(scenario.rate * life) + scenario.relays) + 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.loading import ScenarioLike, load_scenario
+from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.simulator import Simulator
 
 
@@ -31,13 +32,13 @@ class RelayEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     `scenario` is a `Scenario`, a name or a TOML file, and further keywords change its keys.
     """
 
-    metadata = {"render_modes": [], "render_fps": 4}  # noqa: RUF012
+    metadata = METADATA
 
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **changes: Any
     ) -> None:
         self.scenario = load_scenario(scenario, **changes)
-        self.render_mode = render_mode
+        self.render_mode, self._renderer = render_mode, Renderer(render_mode)
         self._simulator = Simulator(self.scenario, 1)
         self._out = self._simulator.new_outputs()
         self._action_shape = (self.scenario.relays,)
@@ -52,13 +53,24 @@ class RelayEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         super().reset(seed=seed)
         if seed is not None or not self._simulator.seeded[0]:
             self._simulator.seed({0: self.np_random})
-        return self._simulator.reset().rows[0], dict.fromkeys(COUNTERS, 0)
+        rows = self._simulator.reset().rows
+        if self.render_mode == "human":
+            self.render()
+        return rows[0], dict.fromkeys(COUNTERS, 0)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         rows, rewards, truncated, tallies = out = self._out
         self._simulator.step(action, out, self._action_shape)
+        if self.render_mode == "human":
+            self.render()
         info = dict(zip(COUNTERS, tallies.item()))  # noqa: B905 (`strict` is slow)
         return rows[0].copy(), rewards.item(), False, truncated.item(), info
+
+    def render(self) -> Any:
+        return self._renderer.render(self._simulator)
+
+    def close(self) -> None:
+        self._renderer.close()
 
     def state(self) -> np.ndarray:
         """What no relay can know, for centralised critics. `state_names` names the entries."""

@@ -11,6 +11,10 @@ class InputError(ValueError):
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     choices = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
-    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-    return InputError(f"unknown {kind} {name!r}{hint}; choose from {', '.join(choices)}")
+    listing = ", ".join(choices)
+    return InputError(f"unknown {kind} {name!r}{hint(name, choices)}; choose from {listing}")
+
+
+def hint(name: object, known: list[str]) -> str:
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
+    return f" (did you mean {nearest[0]!r}?)" if nearest else ""

@@ -1,24 +1,28 @@
 """The steady-state figures of a policy, by simulation."""
 
 import dataclasses
+import itertools
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrsa_gym import limits, values
 from mrsa_gym.allocation import bytes_per_env
-from mrsa_gym.errors import InputError
 from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.loading import ScenarioLike, load_scenario
-from mrsa_gym.policies import Player, Policy, is_centralised
+from mrsa_gym.policies import Policy, is_centralised, play
 from mrsa_gym.scenario import Scenario
-from mrsa_gym.seeds import Purpose, first_seed
+from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator, counts
+from mrsa_gym.uplinks import uplink_of
 
 SLOTS = 4_000_000
 LONGEST_WARM_UP = 50_000
 _MOST_ENVS, _FEWEST_ENVS = 1024, 16
+_SHORTEST_RUN = 4000
+_MOST_REPLAYS = 64
 _MEMORY_BYTES = 2**30
 # A record is one sample of its channel. Its interval comes from this many stretches of it.
 _STRETCHES = 10
@@ -49,6 +53,26 @@ class Evaluation:
     """The throughput of each independent environment, or of each stretch of a log."""
 
 
+class Plan(NamedTuple):
+    """The size of a measurement. Under one plan and seed, all policies meet the same traffic."""
+
+    envs: int
+    warm_up: int
+    slots: int  # in each environment
+
+    @classmethod
+    def of(
+        cls, scenarios: Sequence[Scenario], slots: int, longest_warm_up: int = LONGEST_WARM_UP
+    ) -> "Plan":
+        """For about `slots` measured slots in each of the scenarios."""
+        slots = values.whole("slots", slots, 1, limits.SLOTS)
+        warm_up = min(max(map(_warm_up_slots, scenarios)), longest_warm_up)
+        # Runs stay long, so that neither the warm-up nor the phase of the grants matters much.
+        envs = np.clip(slots // max(warm_up, _SHORTEST_RUN), _FEWEST_ENVS, _MOST_ENVS)
+        envs = max(2, min(int(envs), _MEMORY_BYTES // max(map(bytes_per_env, scenarios))))
+        return cls(envs, warm_up, math.ceil(slots / envs))
+
+
 def evaluate(
     policy: Policy, scenario: ScenarioLike = "code", *, seed: int = 0, slots: int = SLOTS
 ) -> Evaluation:
@@ -57,46 +81,35 @@ def evaluate(
     All policies meet the same traffic under one `seed`. A log is replayed from its later part.
     """
     scenario = load_scenario(scenario)
-    if not callable(policy):
-        raise InputError(f"a policy is a function from rows to probabilities, not {policy!r}")
-    slots = values.whole("slots", slots, 1, 10**12)
-    return measure(
-        policy, scenario, Purpose.EVALUATION, seed, slots, is_centralised(policy, scenario)
-    )
+    plan, centralised = Plan.of([scenario], slots), is_centralised(policy, scenario)
+    return measure(policy, scenario, plan, Purpose.EVALUATION, seed, centralised)
 
 
 def measure(
     policy: Policy,
     scenario: Scenario,
+    plan: Plan,
     purpose: Purpose,
-    seed: int,
-    slots: int,
+    seed: int = 0,
     centralised: bool = False,
-    longest_warm_up: int = LONGEST_WARM_UP,
 ) -> Evaluation:
     """`evaluate` on the traffic of any purpose."""
-    warm_up = min(_warm_up_slots(scenario), longest_warm_up)
-    envs = _env_count(scenario, slots, warm_up)
-    simulator = Simulator(scenario, envs, purpose=purpose)
-    length = simulator.uplink.length
+    length = uplink_of(scenario, purpose).length
     if length is None:
         frame = scenario.buffer if scenario.downlink == "frame" else 1
-        stretches = [math.ceil(slots / envs / frame) * frame]
+        envs, warm_up = plan.envs, _round_up(plan.warm_up, frame)
+        stretches = [_round_up(plan.slots, frame)]
     else:
-        warm_up = math.ceil(warm_up / length) * length
+        # All environments replay the record once. They differ in their random choices only.
+        envs = int(np.clip(plan.envs * plan.slots // length, 1, min(plan.envs, _MOST_REPLAYS)))
+        warm_up = _round_up(plan.warm_up, length)
         stretches = np.diff(np.linspace(0, length, min(_STRETCHES, length) + 1, dtype=int)).tolist()
 
-    first = first_seed(purpose, seed)
-    simulator.seed({env: np.random.default_rng(first + env) for env in range(envs)})
-    key = int(np.random.default_rng(first + limits.ENVS).integers(2**63))
-    player = Player(policy, scenario.actions, key, centralised)
-    out = simulator.reset()
+    steps = play(policy, Simulator(scenario, envs, purpose=purpose), purpose, seed, centralised)
     totals = np.zeros((1 + len(stretches), envs, len(COUNTERS)), np.int64)
-    this_slot = counts(out.tallies)
-    for total, steps in zip(totals, [warm_up, *stretches], strict=True):
-        for _ in range(steps):
-            simulator.step(player.act(out.rows), out)
-            total += this_slot
+    for total, slots in zip(totals, [warm_up, *stretches], strict=True):
+        for out in itertools.islice(steps, slots):
+            total += counts(out.tallies)
 
     delivered = totals[1:, :, COUNTERS.index("delivered")] / np.array(stretches)[:, None]
     samples = delivered[0] if length is None else delivered.mean(axis=1)
@@ -137,8 +150,5 @@ def _warm_up_slots(scenario: Scenario) -> int:
     return 500 + 7 * scenario.buffer**2 + (scenario.deadline or 0)
 
 
-def _env_count(scenario: Scenario, slots: int, warm_up: int) -> int:
-    """As many as keep the warm-up shorter than the measurement, and the memory modest."""
-    run = max(warm_up, 2 * scenario.buffer, 4000)
-    envs = max(slots // run, _FEWEST_ENVS)
-    return max(2, min(envs, _MOST_ENVS, _MEMORY_BYTES // bytes_per_env(scenario)))
+def _round_up(slots: int, unit: int) -> int:
+    return -(-slots // unit) * unit

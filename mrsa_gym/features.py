@@ -95,6 +95,10 @@ class Features:
             rows[..., self.names.index(name)] = (np.asarray(reading) - low) / (high - low)
         return rows
 
+    def span(self, name: str) -> tuple[float, float]:
+        """The readings that a column shows as 0 and as 1."""
+        return self._column(name)[:2]
+
     def _column(self, name: str) -> Column:
         if name not in self._columns:
             raise unknown("feature", name, self.names)

@@ -1,12 +1,15 @@
 """The one form of a policy, and how actions are drawn from it."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from mrsa_gym import limits
 from mrsa_gym.errors import InputError
 from mrsa_gym.kernel.jit import compiled
 from mrsa_gym.kernel.random import random_fraction
+from mrsa_gym.kernel.state import Outputs
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.simulator import Simulator
@@ -35,31 +38,32 @@ def probabilities(policy: Policy, rows: np.ndarray, actions: int) -> np.ndarray:
     return table
 
 
-class Player:
-    """Draws a policy's actions. Under one key, all policies use the same random numbers."""
+def play(
+    policy: Policy, simulator: Simulator, purpose: Purpose, seed: int, centralised: bool
+) -> Iterator[Outputs]:
+    """Run a policy without end. Each step overwrites the outputs of the one before.
 
-    def __init__(self, policy: Policy, actions: int, key: int, centralised: bool) -> None:
-        self._policy = policy
-        self._actions = actions
-        self._key = np.uint64(key)
-        self._drawn = 0
-        self._centralised = centralised
-
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        """(envs, relays, features) to (envs, relays)."""
-        rows = observations.reshape(-1, observations.shape[-1])
-        asked = np.arange(len(rows)) if self._centralised else np.flatnonzero(rows[:, 0] > 0)
-        chosen = np.zeros(len(rows), np.int64)
+    Under one seed, all policies meet the same traffic and draw with the same random numbers.
+    Only a centralised policy is shown the rows of relays that decoded nothing.
+    """
+    first = first_seed(purpose, seed)
+    simulator.seed({env: np.random.default_rng(first + env) for env in range(simulator.envs)})
+    key = np.random.default_rng(first + limits.ENVS).integers(2**63, dtype=np.uint64)
+    out = simulator.reset()
+    rows = out.rows.reshape(-1, out.rows.shape[-1])
+    action_count = simulator.scenario.actions
+    for drawn in itertools.count(0, len(rows)):
+        asked = np.arange(len(rows)) if centralised else (rows[:, 0] > 0).nonzero()[0]
+        actions = np.zeros(len(rows), np.int64)
         if len(asked):
-            table = probabilities(self._policy, rows.take(asked, axis=0), self._actions)
-            wrong = _draw(table, asked, self._key, self._drawn, chosen)
-            if wrong >= 0:
+            table = probabilities(policy, rows.take(asked, axis=0), action_count)
+            if (wrong := _draw(table, asked, key, drawn, actions)) >= 0:
                 raise InputError(
                     "a policy's probabilities must be non-negative and sum to 1 in each row, "
                     f"not {table[wrong].tolist()}"
                 )
-        self._drawn += len(rows)
-        return chosen.reshape(observations.shape[:-1])
+        simulator.step(actions, out, actions.shape)
+        yield out
 
 
 def is_centralised(policy: Policy, scenario: Scenario) -> bool:
@@ -67,6 +71,8 @@ def is_centralised(policy: Policy, scenario: Scenario) -> bool:
 
     It shows it when its answer for one relay's row changes with the other relays' rows.
     """
+    if not callable(policy):
+        raise InputError(f"a policy is a function from rows to probabilities, not {policy!r}")
     if getattr(policy, "centralised", False):
         return True
     random = np.random.default_rng(first_seed(Purpose.TUNING, 0))

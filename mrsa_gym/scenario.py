@@ -100,6 +100,11 @@ class Scenario:
         """Whether the paper's formulas apply."""
         return isinstance(self.erasure, float)
 
+    @property
+    def channel(self) -> tuple[float, Any]:
+        """The load and erasure of an on-off uplink, in the order that the formulas take them."""
+        return self.load or 0, self.erasure
+
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in vars(self)["_given"]}
 
@@ -114,6 +119,7 @@ _KEYS_OF_UPLINK = {
     "capture": ("load", "snr", "capture"),
     "log": ("log", "gateways", "not_heard", "encoding", "dates"),
 }
+BUILT_IN_UPLINKS = tuple(_KEYS_OF_UPLINK)
 
 
 def _uplink_settings(given: dict[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import enum
 
-from mrsa_gym import values
+from mrsa_gym import limits, values
 
 
 class Purpose(enum.IntEnum):
@@ -13,4 +13,4 @@ class Purpose(enum.IntEnum):
 
 def first_seed(purpose: Purpose, seed: int) -> int:
     """The seed of environment 0; the next 2**64 belong to the same purpose and `seed`."""
-    return (int(purpose) << 96) + (values.whole("seed", seed, 0, 2**32 - 1) << 64)
+    return (int(purpose) << 96) + (values.whole("seed", seed, 0, limits.SEED) << 64)

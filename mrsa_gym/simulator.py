@@ -1,5 +1,6 @@
 """A batch of networks. The Gymnasium, PettingZoo and training faces all stand on this."""
 
+import copy
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -26,7 +27,7 @@ def counts(tallies: np.ndarray) -> np.ndarray:
 
 
 class Simulator:
-    """Owns the kernel's arrays, keeps them supplied with traffic, and guards them from bad input."""
+    """Owns the kernel's arrays, supplies them with traffic, and guards them from bad input."""
 
     def __init__(
         self,
@@ -104,10 +105,13 @@ class Simulator:
         hidden.summarise(self.state, self.coding, np.empty(self.envs, TALLY), summary)
         return summary
 
-    def _restock(self, among: np.ndarray) -> None:
-        """Draw more traffic for the environments that have reached the end of their block."""
+    def require_seeds(self) -> None:
         if not self.seeded.all():
             raise gymnasium.error.ResetNeeded("call reset() on all environments first")
+
+    def _restock(self, among: np.ndarray) -> None:
+        """Draw more traffic for the environments that have reached the end of their block."""
+        self.require_seeds()
         cursors = self.state.envs["cursor"]
         spent = among & (cursors == self._feed.slots)
         for array in self.block:
@@ -125,3 +129,7 @@ class Simulator:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_step"}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        # Ray and joblib unpickle arrays as read-only views, which the kernel would write to.
+        vars(self).update(copy.deepcopy(attributes))

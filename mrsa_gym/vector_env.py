@@ -10,10 +10,10 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from mrsa_gym import values
-from mrsa_gym.env import RelayEnv
 from mrsa_gym.errors import InputError
 from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.loading import ScenarioLike, load_scenario
+from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator, counts
 
@@ -29,7 +29,7 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
     `purpose` confines a log to the part that may serve training or evaluation.
     """
 
-    metadata = RelayEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
         if max_episode_steps is not None:
             changes["horizon"] = max_episode_steps
         self.scenario = load_scenario(scenario, **changes)
-        self.render_mode = render_mode
+        self.render_mode, self._renderer = render_mode, Renderer(render_mode)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
@@ -78,6 +78,8 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
         super().reset(seed=seeds[0])
         out = self._simulator.reset(chosen)
         self._ended &= ~chosen
+        if self.render_mode == "human":
+            self.render()
         return out.rows, _info(np.zeros_like(out.tallies), chosen)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
@@ -88,6 +90,8 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
             )
         rows, rewards, truncated, tallies = out = self._simulator.new_outputs()
         self._simulator.step(actions, out)
+        if self.render_mode == "human":
+            self.render()
         info = _info(tallies, self._everywhere.copy())
         if self.autoreset_mode is AutoresetMode.DISABLED:
             self._ended = truncated.copy()
@@ -96,6 +100,15 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
             tallies[truncated] = 0
             rows = self._simulator.reset(truncated).rows
         return rows, rewards, self._nowhere.copy(), truncated, info
+
+    def render(self) -> Any:
+        """One picture or text for each environment. A window shows the first."""
+        if self.render_mode in (None, "human"):
+            return self._renderer.render(self._simulator)
+        return tuple(self._renderer.render(self._simulator, env) for env in range(self.num_envs))
+
+    def close_extras(self, **options: Any) -> None:
+        self._renderer.close()
 
     def state(self) -> np.ndarray:
         """(num_envs, len(state_names)) what no relay can know, for centralised critics."""

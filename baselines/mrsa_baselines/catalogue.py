@@ -43,6 +43,10 @@ class Entry:
     memory: int | None
     """The packets that a relay must be able to hold. None if there is no bound."""
 
+    @property
+    def centralised(self) -> bool:
+        return getattr(self.policy, "centralised", False)
+
     def __call__(self, rows: Any) -> Any:
         return self.policy(rows)
 
@@ -62,18 +66,26 @@ def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
     {'buffer': 10, 'downlink': 'frame', 'deadline': None}
     """
     scenario = load_scenario(scenario)
-    family, at, split = name.strip().lower().partition("@")
-    if at and split not in _SPLITS:
-        raise unknown("split", split, _SPLITS)
-    if at and scenario.downlink == "average":
+    family, split = parse_name(name)
+    if split and scenario.downlink == "average":
         raise InputError(f"an average downlink has no fixed split; leave @{split} out")
     if split == "own-split":
         entry = _fit(family, scenario.replace(split=own_split(scenario)))
     else:
-        entry = _at_best_split(family, scenario) if at else _fit(family, scenario)
+        entry = _at_best_split(family, scenario) if split else _fit(family, scenario)
     before, after = scenario.to_dict(), entry.scenario.to_dict()
     changes = {key: value for key, value in after.items() if value != before.get(key)}
     return dataclasses.replace(entry, name=name, changes=changes)
+
+
+def parse_name(name: str) -> tuple[str, str]:
+    """The policy and the split, which is empty for the scenario's own."""
+    family, at, split = name.strip().lower().partition("@")
+    if family not in NAMES and not family.startswith("rlc:"):
+        raise unknown("baseline", family, NAMES)
+    if at and split not in _SPLITS:
+        raise unknown("split", split, _SPLITS)
+    return family, split
 
 
 def _fit(name: str, scenario: Scenario) -> Entry:
@@ -86,9 +98,7 @@ def _fit(name: str, scenario: Scenario) -> Entry:
         if scenario.downlink != "average":
             scenario = scenario.replace(split=[int(k == relay) for k in range(scenario.relays)])
         return Entry.of(name, fixed.only_relay(scenario, relay), scenario)
-    if name.partition(":")[0] == "rlc":
-        return _rlc(name, scenario)
-    raise unknown("baseline", name, NAMES)
+    return _rlc(name, scenario)
 
 
 def _rlc(name: str, scenario: Scenario) -> Entry:

@@ -17,7 +17,7 @@ PRIOR_PACKETS = 4
 
 
 class Classes(NamedTuple):
-    """A grid over some of a relay's senses. On the paper's uplink, its classes of collision size."""
+    """A grid over some of a relay's senses. On the paper's uplink, the collision sizes."""
 
     columns: tuple[int, ...]  # counted from the end of the row, where the senses are
     edges: tuple[np.ndarray, ...]  # between the levels of each

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mrsa_baselines.queue_chain import advance_queues
 from mrsa_baselines.theory.uplink import interferers
 from mrsa_gym import CODE, DROP, FORWARD, Features, InputError, load_scenario
-from mrsa_gym.kernel.jit import compiled
 from mrsa_gym.kernel.state import GRANT
 from mrsa_gym.loading import ScenarioLike
 from mrsa_gym.policies import Policy, is_centralised, probabilities
@@ -42,6 +42,12 @@ def exact_throughput(policy: Policy, scenario: ScenarioLike) -> float:
     return propagate(policy, scenario)
 
 
+def forwarding_table(policy: Policy, scenario: Scenario) -> np.ndarray:
+    """(relays, Q + 1) how often a policy forwards each class in an average downlink."""
+    classes = np.arange(scenario.sensing + 1)
+    return _Acceptance(policy, scenario, classes).next(_FIRST_WINDOW).mean(0)[..., 0]
+
+
 def state_count(scenario: Scenario) -> int:
     return 1 if scenario.downlink == "average" else (scenario.buffer + 1) ** scenario.relays
 
@@ -74,56 +80,26 @@ def propagate(policy: Policy, scenario: Scenario) -> float:
     raise NoExactValue("the queues settle too slowly")
 
 
-class _Chain:
-    def __init__(self, policy: Policy, scenario: Scenario) -> None:
+class _Acceptance:
+    """Asks a policy, slot after slot, what it would do in every situation."""
+
+    def __init__(self, policy: Policy, scenario: Scenario, classes: np.ndarray) -> None:
         self._policy, self._scenario = policy, scenario
-        self._lengths = 1 if scenario.downlink == "average" else scenario.buffer + 1
-        self._distribution = np.zeros(state_count(scenario))
-        self._distribution[0] = 1
-        self._rates = rate_units(scenario)
-        self._slot = 0
-
-        load, erasures = scenario.load or 0, np.broadcast_to(scenario.erasure or 0, scenario.relays)
-        number, probability, decoded = interferers(load, erasures)
-        matters = (load * probability * decoded).max(0) > 1e-12
-        self._senders = number[0, matters] + 1
-        self._probability = load * probability[0, matters] / self._senders
-        self._decoded = np.ascontiguousarray(decoded.T[matters])  # (sender counts, relays)
-        sensed, self._classes = np.unique(
-            np.minimum(self._senders - 1, scenario.sensing), return_inverse=True
-        )
-
+        self._no_downlink = rate_units(scenario) == 0
         features = Features(scenario)
-        senses = {"interference": sensed > 0, "interferers": sensed}
+        senses = {"interference": classes > 0, "interferers": classes}
         self._situations = features.rows(  # (classes, lengths, features)
             decoded=1,
-            queue=np.arange(self._lengths),
+            queue=np.arange(1 if scenario.downlink == "average" else scenario.buffer + 1),
             **{name: senses[name][:, None] for name in features.senses},
         )
+        self.rows_per_slot = scenario.relays * self._situations[..., 0].size
         # An idle network shows the columns that depend on the clock alone.
         self._clock = Simulator(scenario.replace(load=0), 1)
         self._clock.seed({0: np.random.default_rng(0)})
         self._clock_out = self._clock.reset()
 
-    def advance(self, slots: int) -> np.ndarray:
-        """(slots,) the expected number of distinct packets that enter the queues in each."""
-        entering = np.zeros(slots)
-        rows_per_slot = self._scenario.relays * self._situations[..., 0].size
-        calls = -(-slots * rows_per_slot // _ROWS_PER_CALL)
-        for part in np.array_split(entering, min(calls, slots)) if calls else ():
-            ticks = np.arange(self._slot, self._slot + len(part) + 1)[:, None]
-            self._slot += len(part)
-            _advance(
-                self._distribution,
-                np.empty((4, len(self._distribution))),
-                self._acceptance(len(part)),
-                np.diff(ticks * self._rates // GRANT, axis=0),
-                (self._senders, self._probability, self._decoded, self._classes),
-                part,
-            )
-        return entering
-
-    def _acceptance(self, slots: int) -> np.ndarray:
+    def next(self, slots: int) -> np.ndarray:
         """(slots, relays, classes, lengths) the probability that a decoded packet is queued."""
         clock = np.empty((slots, *self._clock_out.rows.shape[1:]), np.float32)
         idle = np.full((1, self._scenario.relays), DROP)
@@ -134,85 +110,45 @@ class _Chain:
         table = probabilities(
             self._policy, rows.reshape(-1, rows.shape[-1]), self._scenario.actions
         )
-        if table[:, CODE:].sum(1).max() > _NEGLIGIBLE:
+        if table[:, CODE:].max(initial=0) > _NEGLIGIBLE:
             raise NoExactValue("it codes")
-        accepted = (table[:, FORWARD] / table.sum(1)).reshape(rows.shape[:-1])
+        accepted = (table[:, FORWARD] / (table[:, DROP] + table[:, FORWARD])).reshape(
+            rows.shape[:-1]
+        )
         if self._scenario.downlink == "stream":
             accepted[..., -1] = 0
-            accepted[:, self._rates == 0] = 0  # Such a queue leads nowhere.
+            accepted[:, self._no_downlink] = 0  # Such a queue leads nowhere.
         return accepted
 
 
-@compiled
-def _advance(
-    distribution: np.ndarray,  # (states,) relay 0's queue length varies slowest
-    scratch: np.ndarray,
-    acceptance: np.ndarray,
-    grants: np.ndarray,  # (slots, relays)
-    uplink: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    entering: np.ndarray,
-) -> None:
-    """Given the number of senders, the relays are independent, so each is applied in turn."""
-    senders, probability, decoded, classes = uplink
-    slots, relays, _, lengths = acceptance.shape
-    states = len(distribution)
-    change, moved, missed, spare = scratch[0], scratch[1], scratch[2], scratch[3]
-    for slot in range(slots):
-        for state in range(states):
-            change[state] = 0
-        for u in range(len(senders)):
-            for state in range(states):
-                moved[state] = missed[state] = distribution[state]
-            size = states
-            for k in range(relays):
-                accepted = acceptance[slot, k, classes[u]]
-                size //= lengths
-                _sum_out(missed, accepted, decoded[u, k], size)
-                _arrive(moved, spare, accepted, senders[u] * decoded[u, k])
-                moved, spare = spare, moved
-            entering[slot] += probability[u] * senders[u] * (1 - missed[0])
-            for state in range(states):
-                change[state] += probability[u] * (moved[state] - distribution[state])
-        for state in range(states):
-            moved[state] = distribution[state] + change[state]
-        for k in range(relays):
-            _depart(moved, spare, lengths, grants[slot, k])
-            moved, spare = spare, moved
-        for state in range(states):
-            distribution[state] = moved[state]
+class _Chain:
+    def __init__(self, policy: Policy, scenario: Scenario) -> None:
+        self._distribution = np.zeros(state_count(scenario))
+        self._distribution[0] = 1
+        self._rates, self._slot = rate_units(scenario), 0
 
+        load, erasure = scenario.channel
+        number, probability, decoded = interferers(load, np.broadcast_to(erasure, scenario.relays))
+        matters = (load * probability * decoded).max(0) > 1e-9
+        senders = number[0, matters] + 1
+        sensed, classes = np.unique(np.minimum(senders - 1, scenario.sensing), return_inverse=True)
+        decoded = np.ascontiguousarray(decoded.T[matters])  # (sender counts, relays)
+        self._uplink = senders, load * probability[0, matters] / senders, decoded, classes
+        self._acceptance = _Acceptance(policy, scenario, sensed)
 
-@compiled
-def _sum_out(weights: np.ndarray, accepted: np.ndarray, decoded: float, rest: int) -> None:
-    """Sum over the first relay's lengths, each times the chance that it misses a given packet."""
-    for other in range(rest):
-        weights[other] *= 1 - decoded * accepted[0]
-    for length in range(1, len(accepted)):
-        at_length = weights[length * rest :]
-        for other in range(rest):
-            weights[other] += at_length[other] * (1 - decoded * accepted[length])
-
-
-@compiled
-def _arrive(source: np.ndarray, target: np.ndarray, accepted: np.ndarray, decodes: float) -> None:
-    """Let the first relay's queue grow, and move that relay's axis to the end."""
-    lengths = len(accepted)
-    rest = len(source) // lengths
-    for other in range(rest):
-        rising = 0.0
-        for length in range(lengths - 1):
-            here = source[length * rest + other]
-            leaving = here * decodes * accepted[length]
-            target[other * lengths + length] = here - leaving + rising
-            rising = leaving
-        target[other * lengths + lengths - 1] = source[(lengths - 1) * rest + other] + rising
-
-
-@compiled
-def _depart(source: np.ndarray, target: np.ndarray, lengths: int, grants: int) -> None:
-    """Let the first relay send, and move its axis to the end."""
-    rest = len(source) // lengths
-    for other in range(rest):
-        for length in range(lengths):
-            target[other * lengths + length] = 0
-            target[other * lengths + max(length - grants, 0)] += source[length * rest + other]
+    def advance(self, slots: int) -> np.ndarray:
+        """(slots,) the expected number of distinct packets that enter the queues in each."""
+        entering = np.zeros(slots)
+        calls = -(-slots * self._acceptance.rows_per_slot // _ROWS_PER_CALL)
+        for part in np.array_split(entering, min(calls, slots)) if calls else ():
+            ticks = np.arange(self._slot, self._slot + len(part) + 1)[:, None]
+            self._slot += len(part)
+            advance_queues(
+                self._distribution,
+                np.empty((4, len(self._distribution))),
+                self._acceptance.next(len(part)),
+                np.diff(ticks * self._rates // GRANT, axis=0),
+                self._uplink,
+                part,
+            )
+        return entering

@@ -34,8 +34,7 @@ def free_table(scenario: Scenario, classes: Classes) -> np.ndarray:
     """The SFP's table when the relays may share the rate as they like."""
     if not scenario.has_paper_uplink:
         return table_for_budget(overlaps_of(scenario, classes), scenario.rate)
-    channel = scenario.load or 0, scenario.erasure or 0
-    return optimal_sfp(scenario.rate, scenario.relays, classes.size - 1, *channel).table
+    return optimal_sfp(scenario.rate, scenario.relays, classes.size - 1, *scenario.channel).table
 
 
 def best_relay(scenario: Scenario) -> int:

@@ -49,8 +49,8 @@ class Overlaps(NamedTuple):
 def overlaps_of(scenario: Scenario, classes: Classes) -> Overlaps:
     """By formula on the on-off uplink; otherwise measured, on traffic that no evaluation meets."""
     if scenario.uplink == "on-off":
-        load, erasures = scenario.load or 0, np.broadcast_to(scenario.erasure or 0, scenario.relays)
-        number, probability, decoded = interferers(load, erasures)
+        load, erasure = scenario.channel
+        number, probability, decoded = interferers(load, np.broadcast_to(erasure, scenario.relays))
         labels = np.minimum(number.T, classes.size - 1).astype(np.intp)
         return Overlaps(load * probability[0], decoded.T, labels, classes.size)
     heard, sensed, _ = uplink_of(scenario, Purpose.TUNING).sample(scenario.relays)

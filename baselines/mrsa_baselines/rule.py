@@ -65,7 +65,7 @@ class Rule:
 def _decide(
     rows: np.ndarray,
     classes: np.ndarray,
-    columns: tuple[int, int, int, int],
+    columns: tuple[int, ...],
     buffer: int,
     mix: np.ndarray,
     queue_limit: np.ndarray,

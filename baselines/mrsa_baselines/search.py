@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from mrsa_baselines import exact
 from mrsa_gym import Scenario
-from mrsa_gym.evaluation import measure
+from mrsa_gym.evaluation import Plan, measure
 from mrsa_gym.policies import Policy
 from mrsa_gym.seeds import Purpose
 
@@ -26,9 +26,8 @@ def score(policy: Policy, scenario: Scenario) -> float:
         with contextlib.suppress(exact.NoExactValue):
             exact.check_scenario(scenario)
             return exact.propagate(policy, scenario)
-    return measure(
-        policy, scenario, Purpose.TUNING, 0, _SLOTS, longest_warm_up=_LONGEST_WARM_UP
-    ).throughput
+    plan = Plan.of([scenario], _SLOTS, _LONGEST_WARM_UP)
+    return measure(policy, scenario, plan, Purpose.TUNING).throughput
 
 
 def climb(

@@ -19,7 +19,7 @@ Shares = tuple[float, ...]
 def own_split(scenario: Scenario) -> Shares:
     """In proportion to what each relay sends under the optimal SFP."""
     classes = classes_of(scenario)
-    return _shares(overlaps_of(scenario, classes).rates(fixed.free_table(scenario, classes)))
+    return shares_of(overlaps_of(scenario, classes).rates(fixed.free_table(scenario, classes)))
 
 
 def best_split(scenario: Scenario, family: Callable[[Scenario], tuple[Policy, Scenario]]) -> Shares:
@@ -29,8 +29,8 @@ def best_split(scenario: Scenario, family: Callable[[Scenario], tuple[Policy, Sc
     first 1, 2, ... relays, and a grid of shares for relay 1.
     """
     relays = np.arange(scenario.relays)
-    starts = [_shares(relay_rates(scenario)), own_split(scenario)]
-    starts += [_shares(1.0 * (relays <= last)) for last in relays]
+    starts = [shares_of(relay_rates(scenario)), own_split(scenario)]
+    starts += [shares_of(1.0 * (relays <= last)) for last in relays]
     if scenario.relays == 2:
         starts += [(share / 10, 1 - share / 10) for share in range(6, 10)]
     movers = relays if scenario.relays > 2 else relays[1:]
@@ -51,11 +51,11 @@ def _move(relay: int, step: float, shares: Shares) -> Shares | None:
     share = min(max(shares[relay] + step, 0), 1)
     if share == shares[relay]:
         return None
-    others = np.insert(_shares(np.delete(shares, relay)), relay, 0) * (1 - share)
+    others = np.insert(shares_of(np.delete(shares, relay)), relay, 0) * (1 - share)
     others[relay] = share
-    return _shares(others)
+    return shares_of(others)
 
 
-def _shares(weights: np.ndarray) -> Shares:
+def shares_of(weights: np.ndarray) -> Shares:
     weights = weights if weights.any() else np.ones(len(weights))
     return tuple((weights / weights.sum()).round(9).tolist())

@@ -40,7 +40,7 @@ def hybrid(scenario: Scenario) -> Rule:
     if not scenario.field:
         starts.append(threshold(scenario))
     else:
-        starts += _coding_starts(scenario)
+        starts += coding_starts(scenario)
     groups, rounds = _groups(scenario), []
     for share, length in (1 / 2, max(1, scenario.buffer // 4)), (1 / 4, 1), (1 / 8, 0):
         moves: list[Move[Rule]] = [
@@ -70,7 +70,7 @@ def _threshold_starts(scenario: Scenario) -> list[Rule]:
     ]
 
 
-def _coding_starts(scenario: Scenario) -> list[Rule]:
+def coding_starts(scenario: Scenario) -> list[Rule]:
     """Coding pays only when a relay does enough of it, so small moves would not find these."""
     untuned = fixed.hybrid(scenario)
     first = np.arange(scenario.relays)[:, None] == 0

@@ -31,7 +31,6 @@ def bounds(scenario: ScenarioLike = "code") -> Bounds:
     collected = float(np.sum(uplink.added_throughput(scenario.relays)))
     uncoded = None
     if scenario.has_paper_uplink:
-        channel = scenario.load or 0, scenario.erasure or 0
-        optimum = optimal_sfp(scenario.rate, scenario.relays, scenario.sensing, *channel)
+        optimum = optimal_sfp(scenario.rate, scenario.relays, scenario.sensing, *scenario.channel)
         uncoded = float(optimum.throughput)
     return Bounds(collected, min(scenario.rate, collected), uncoded)

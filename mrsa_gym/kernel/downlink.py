@@ -21,7 +21,7 @@ from mrsa_gym.kernel.state import (
 
 @inlined
 def slots_to_grant(world: World, k: int) -> int:
-    """How many slots pass before the one in which relay k next sends. In a frame, from its start."""
+    """The slots before the one in which relay k next sends. In a frame, from its start."""
     link = world.links[k]
     if world.rules.downlink == AVERAGE:
         return 0

@@ -7,6 +7,7 @@ from mrsa_gym.loading import import_object
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.uplinks.base import Uplink
+from mrsa_gym.uplinks.capture import CaptureUplink
 from mrsa_gym.uplinks.on_off import OnOffUplink
 
 
@@ -20,6 +21,12 @@ def _whole_uplink(scenario: Scenario) -> Uplink:
     if scenario.uplink == "on-off":
         erasures = np.broadcast_to(np.asarray(scenario.erasure, float), scenario.relays)
         return OnOffUplink(scenario.load or 0, erasures, scenario.sensing)
+    if scenario.uplink == "capture":
+        return CaptureUplink(scenario.load or 0, scenario.snr or 0, scenario.capture or 0)
+    if scenario.uplink == "log":
+        from mrsa_gym.uplinks.replay import replay_of  # Only a log pays for importing its readers.
+
+        return replay_of(scenario)
     uplink = import_object(scenario.uplink) if isinstance(scenario.uplink, str) else scenario.uplink
     if isinstance(uplink, type) and issubclass(uplink, Uplink):
         uplink = uplink()

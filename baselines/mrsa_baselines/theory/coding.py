@@ -75,7 +75,7 @@ def rlc_throughput(
     def mean_recovered(collected: np.ndarray, sent: np.ndarray) -> float:
         whole, fraction = sent.astype(int), sent % 1
         return sum(
-            weight * _recovered(collected, *(whole + extra), ranks, field)
+            weight * _recovered(collected, whole + extra, ranks, field)
             for extra in np.ndindex(2, 2)
             if (weight := np.where(extra, fraction, 1 - fraction).prod())
         )
@@ -94,10 +94,9 @@ def _rank_table(rows: int, frame: int, field: int) -> np.ndarray:
     return table
 
 
-def _recovered(
-    collected: np.ndarray, first: int, second: int, ranks: np.ndarray, field: int
-) -> float:
+def _recovered(collected: np.ndarray, sent: np.ndarray, ranks: np.ndarray, field: int) -> float:
     """An equation gives its packet if its entries in all columns without a pivot are zero."""
+    first, second = sent
     sizes = np.arange(len(collected))
     all_zero = float(field) ** np.minimum(sizes - sizes[:, None], 0)  # (columns, rank)
     spare_rows = np.maximum(first + second - sizes[:, None] - sizes, 0)  # (rank 1, rank 2)

@@ -79,7 +79,7 @@ def peak_throughput(relays: ArrayLike, erasure: ArrayLike) -> tuple[np.ndarray, 
 def rate_bound(
     subset: ArrayLike, relays: ArrayLike, load: ArrayLike, erasure: ArrayLike
 ) -> np.ndarray:
-    """Proposition 3: the least total rate of any `subset` of the K relays, if nothing is to be lost.
+    """Proposition 3: the least total rate of any `subset` of the K relays that loses nothing.
 
     It is what they alone decode: S_ul(K) - S_ul(K - subset).
 

@@ -1,0 +1,63 @@
+"""What there is to show of one slot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrsa_gym.simulator import Simulator
+
+# In the order of the kernel's outcomes.
+OUTCOMES = ("", "new", "duplicate", "still coded")
+
+
+class RelaySnapshot(NamedTuple):
+    packet: str
+    """The letter of what it decoded, or nothing. Relays with one letter decoded the same packet."""
+    queue: list[bool]
+    """For each packet, oldest first, whether the sink already has it."""
+    pool: list[bool]
+    outcome: str
+    """What its last transmission in this slot was to the sink, or nothing."""
+
+
+class Snapshot(NamedTuple):
+    slots_played: int
+    senders: int | None
+    relays: list[RelaySnapshot]
+    buffer: int
+    equations: int
+    """Combinations that the sink holds and cannot solve yet."""
+
+    @property
+    def title(self) -> str:
+        return f"slot {self.slots_played - 1}" if self.slots_played else "start"
+
+
+def snapshot(simulator: Simulator, env: int) -> Snapshot:
+    simulator.require_seeds()
+    state, coding, buffer = simulator.state, simulator.coding, simulator.scenario.buffer
+    record = state.envs[env]
+    played = record["cursor"] - 1, env
+    heard = state.heard[played].tolist() if record["slot"] else [-1] * len(state.links)
+    senders = int(simulator.block.senders[played]) if record["slot"] else 0
+    letters = {first: chr(ord("A") + n) for n, first in enumerate(sorted(set(heard) - {-1}))}
+
+    def known(ring: np.ndarray, head: int, length: int) -> list[bool]:
+        return state.packets["known"][env, np.roll(ring, -head)[:length]].tolist()
+
+    relays = [
+        RelaySnapshot(
+            letters.get(heard[k], ""),
+            known(state.queues[env, k], relay["queue_head"], relay["queued"]),
+            known(coding.pools[env, k], relay["pool_head"], relay["pooled"]) if coding else [],
+            OUTCOMES[relay["outcome"]],
+        )
+        for k, relay in enumerate(state.relays[env])
+    ]
+    return Snapshot(
+        int(record["slot"]),
+        None if senders < 0 else senders,
+        relays,
+        buffer,
+        int(record["equations"]),
+    )

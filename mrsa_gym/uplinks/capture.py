@@ -1,0 +1,35 @@
+"""Rayleigh fading with capture."""
+
+import numpy as np
+
+from mrsa_gym.uplinks.base import Traffic, Uplink
+
+# Few signals are decoded more than this many dB above the mean.
+_HEADROOM = 10
+
+
+class CaptureUplink(Uplink):
+    """Each of Poisson(`load`) packets reaches each relay with an exponentially distributed power.
+
+    A relay decodes its strongest packet if that exceeds noise plus interference by `capture` dB,
+    and senses that packet's power over the noise: `signal`, in dB, whose mean is `snr`.
+    """
+
+    def __init__(self, load: float, snr: float, capture: float) -> None:
+        self._load = load
+        self._mean_power, self._threshold = 10 ** (snr / 10), 10 ** (capture / 10)
+        self.senses = {"signal": (capture, max(snr, capture) + _HEADROOM)}
+
+    def draw(self, random: np.random.Generator, slots: int, relays: int) -> Traffic:
+        senders = random.poisson(self._load, slots)
+        strongest, total = np.zeros((slots, relays)), np.zeros((slots, relays))
+        packets = np.zeros((slots, relays), int)
+        for packet in range(senders.max(initial=0)):
+            power = random.exponential(self._mean_power, (slots, relays))
+            power[senders <= packet] = 0
+            packets[power > strongest] = packet
+            strongest = np.maximum(strongest, power)
+            total += power
+        decoded = strongest >= self._threshold * (1 + total - strongest)
+        signal = 10 * np.log10(np.where(decoded, strongest, self._threshold))
+        return Traffic(np.where(decoded, packets, -1), {"signal": signal}, senders)
