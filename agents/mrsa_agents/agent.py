@@ -1,0 +1,90 @@
+"""A trained actor as a plain numpy policy. Using one needs no torch."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrsa_agents import storage
+from mrsa_agents.encoding import Encoder
+from mrsa_gym import Features, InputError, Scenario
+from mrsa_gym.errors import unknown
+from mrsa_gym.features import checked_rows
+from mrsa_gym.presets import SUITE
+
+AGENT_FILE = "agent.safetensors"
+SHIPPED = Path(__file__).parent / "shipped"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Agent:
+    """Rows of shape (n, features) to action probabilities. The network alone decides."""
+
+    encoder: Encoder
+    weights: dict[str, np.ndarray] = dataclasses.field(repr=False)
+    origin: dict[str, Any]
+    """How it was made: `scenario`, `seed`, `steps` and `command`, as far as they are known."""
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        inputs = self.encoder(checked_rows(rows, self.encoder.features)).T
+        hidden = np.tanh(self._layer("second", np.tanh(self._layer("first", inputs))))
+        logits = self._layer("head", hidden) + self.weights["direct.weight"] @ inputs
+        odds = np.exp(logits - logits.max(axis=0))
+        return (odds / odds.sum(axis=0)).T
+
+    def _layer(self, name: str, inputs: np.ndarray) -> np.ndarray:
+        return self.weights[f"{name}.weight"] @ inputs + self.weights[f"{name}.bias"][:, None]
+
+    def check_fits(self, scenario: Scenario) -> None:
+        """Refuse a scenario whose rows mean something else than those it was trained on."""
+        trained = self.encoder.relays, self.encoder.features
+        if trained != (scenario.relays, Features(scenario).names):
+            raise InputError(
+                f"this agent is for {trained[0]} relays that see {', '.join(trained[1])}; "
+                "use the relays, field, sensing and uplink that it was trained with"
+            )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        header = {"encoder": dataclasses.asdict(self.encoder), "origin": self.origin}
+        storage.write_arrays(Path(path), "agent", header, self.weights)
+
+
+def shipped_seeds(name: str) -> list[int]:
+    return sorted(int(path.stem.removeprefix("seed-")) for path in (SHIPPED / name).glob("seed-*"))
+
+
+def load(name_or_folder: str | os.PathLike[str]) -> Agent:
+    """The agent shipped for a named scenario, or that of a run folder or an agent file.
+
+    `code` is training seed 0 and `code:1` seed 1; write `./code` for a folder of that name.
+    No code is executed.
+    """
+    path = Path(name_or_folder)
+    name, _, seed = str(name_or_folder).partition(":")
+    if isinstance(name_or_folder, str) and name in SUITE:
+        if (seed or "0") not in (seeds := list(map(str, shipped_seeds(name)))):
+            raise unknown("training seed", seed, seeds)
+        path = SHIPPED / name / f"seed-{seed or 0}.safetensors"
+    elif path.is_dir():
+        path /= AGENT_FILE
+        if not path.exists():
+            raise InputError(f"{path.parent} holds no {AGENT_FILE}; give a folder of `mrsa train`")
+    elif not path.exists():
+        raise unknown("agent", str(name_or_folder), [*SUITE, "a run folder"])
+    elif path.suffix == ".zip":
+        raise InputError(
+            f"{path} looks like a pickled model, which can run code; if you trust it, "
+            f"use mrsa_agents.load_sb3 or --policy sb3:{path}"
+        )
+    header, weights = storage.read_arrays(path, "agent")
+    try:
+        settings = header["encoder"] | {"features": tuple(header["encoder"]["features"])}
+        agent = Agent(Encoder(**settings), weights, dict(header["origin"]))
+        works = np.isfinite(agent(np.ones((1, len(agent.encoder.features))))).all()
+    except (KeyError, TypeError, ValueError, IndexError):
+        works = np.False_
+    if not works:
+        raise storage.damaged(path, "agent")
+    return agent

@@ -1,0 +1,67 @@
+"""The settings of training. The defaults serve every scenario of the suite."""
+
+import dataclasses
+from typing import Any
+
+from mrsa_gym import Scenario, limits, values
+from mrsa_gym.errors import unknown
+
+
+def _key(default: Any, meaning: str, low: float = 0, high: float = 1) -> Any:
+    shown = "" if default is None else f" (default {default})"
+    return dataclasses.field(
+        default=default, metadata={"meaning": meaning + shown, "range": (low, high)}
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Hyperparameters:
+    steps: int = _key(8_000_000, "most slots to learn from, over all environments", 4, limits.SLOTS)
+    start: str = _key(
+        "auto",
+        "'scratch'; a baseline to imitate first; or 'auto': from scratch, but start again from a "
+        "plain coding rule if one is still clearly ahead after 40% of the steps",
+    )
+    envs: int = _key(512, "environments", 2, 2**16)
+    rollout: int = _key(16, "slots of each environment between updates", 1, 4096)
+    batch: int = _key(2048, "slots in a gradient step", 2, 2**20)
+    epochs: int = _key(1, "passes over each rollout", 1, 100)
+    actor_rate: float = _key(0.002, "the actor's learning rate, which falls to 0")
+    critic_rate: float = _key(0.003, "the critic's learning rate, which falls to 0")
+    entropy: float = _key(0.05, "weight of the entropy bonus, which falls to 0", 0, 10)
+    gamma: float | None = _key(None, "discount (default: by the buffer; 0 in an average downlink)")
+    gae_lambda: float = _key(0.9, "λ of the advantage estimate, which falls to 0.3 of this")
+    head_start: float = _key(0.04, "share of the steps in which only the critic learns")
+    actor_width: int = _key(32, "units in each of the actor's two layers", 1, 4096)
+    critic_width: int = _key(64, "units in each of the critic's two layers", 1, 4096)
+
+    def __post_init__(self) -> None:
+        for key in dataclasses.fields(self):
+            value = getattr(self, key.name)
+            if key.type is str:
+                value = str(value).strip().lower()
+            elif value is not None or key.default is not None:
+                read = values.whole if key.type is int else values.number
+                value = read(key.name, value, *key.metadata["range"])
+            object.__setattr__(self, key.name, value)
+
+    @classmethod
+    def of(cls, changes: dict[str, Any]) -> "Hyperparameters":
+        for name in changes.keys() - MEANINGS.keys():
+            raise unknown("hyperparameter", name, MEANINGS)
+        return cls(**changes)
+
+    def changes(self) -> dict[str, Any]:
+        """The values that differ from the defaults."""
+        defaults = vars(Hyperparameters())
+        return {name: value for name, value in vars(self).items() if value != defaults[name]}
+
+    def discount(self, scenario: Scenario) -> float:
+        if self.gamma is not None:
+            return self.gamma
+        if scenario.downlink == "average":
+            return 0  # No action outlasts its slot.
+        return 1 - 1 / min(max(25 * scenario.buffer, 100), 250)
+
+
+MEANINGS = {key.name: key.metadata["meaning"] for key in dataclasses.fields(Hyperparameters)}

@@ -1,0 +1,44 @@
+"""Starting from a rule. Coding pays only when a relay does enough of it, so it can be missed."""
+
+import itertools
+
+import numpy as np
+import torch
+
+from mrsa_agents.encoding import Encoder
+from mrsa_agents.networks import Actor
+from mrsa_baselines.search import score
+from mrsa_baselines.tuning import coding_starts
+from mrsa_gym import Scenario
+from mrsa_gym.policies import Policy, play, probabilities
+from mrsa_gym.seeds import Purpose
+from mrsa_gym.simulator import Simulator
+
+_CLEAR_LEAD = 1.015
+# The imitation keeps a little of every action, or nothing else would ever be tried.
+_DOUBT = 0.03
+
+
+def rule_ahead_of(policy: Policy, scenario: Scenario) -> Policy | None:
+    """The best plain coding rule, if it clearly delivers more than `policy`."""
+    scores = [(score(rule, scenario), rule) for rule in coding_starts(scenario)]
+    highest, best = max(scores, key=lambda pair: pair[0])
+    return best if highest > _CLEAR_LEAD * score(policy, scenario) else None
+
+
+def imitate(actor: Actor, teacher: Policy, scenario: Scenario) -> None:
+    """Fit the actor to the teacher, on the rows that the teacher meets."""
+    simulator = Simulator(scenario, 64, purpose=Purpose.TRAINING)
+    steps = itertools.islice(play(teacher, simulator, Purpose.TRAINING, 0, False), 0, 1500, 7)
+    rows = np.concatenate([out.rows[out.rows[..., 0] > 0] for out in steps])
+    if not len(rows):
+        return
+    inputs = torch.tensor(Encoder.of(scenario)(rows))
+    targets = torch.tensor(probabilities(teacher, rows, scenario.actions), dtype=torch.float32)
+    optimizer = torch.optim.Adam(actor.parameters(), 0.01)
+    for batch in torch.randint(len(rows), (400, 512)):
+        logits = actor(inputs[batch])
+        loss = torch.nn.functional.cross_entropy(logits, targets[batch], label_smoothing=_DOUBT)
+        optimizer.zero_grad()
+        loss.backward()
+        optimizer.step()

@@ -1,0 +1,86 @@
+"""Training from start to end, with checkpoints in a run folder."""
+
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mrsa_agents import storage
+from mrsa_agents.agent import AGENT_FILE, Agent
+from mrsa_agents.hyperparameters import Hyperparameters
+from mrsa_agents.runs import CHECKPOINT_FILE, CURVE_FILE, Run
+from mrsa_agents.trainer import Checkpoint, Progress, Trainer
+from mrsa_gym import InputError, limits, load_scenario, values
+from mrsa_gym.loading import ScenarioLike
+
+_SECONDS_BETWEEN_CHECKPOINTS = 5
+Watcher = Callable[[Trainer], None]
+
+
+def train(
+    scenario: ScenarioLike = "code",
+    *,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    **hyperparameters: Any,
+) -> Agent:
+    """Train an agent with PPO. With `out`, write a run folder there as it goes."""
+    seed = values.whole("seed", seed, 0, limits.SEED)
+    run = Run(load_scenario(scenario), Hyperparameters.of(hyperparameters), seed)
+    if out is not None:
+        return finish(begin(run, Path(out), overwrite=False), run, Path(out))
+    trainer = Trainer(run.scenario, run.settings, seed)
+    while not trainer.finished:
+        trainer.advance()
+    return trainer.agent()
+
+
+def begin(run: Run, folder: Path, overwrite: bool) -> Trainer:
+    """The folder is touched only when the run is known to be sound."""
+    run.check_free(folder, overwrite)
+    trainer = Trainer(run.scenario, run.settings, run.seed)
+    run.create(folder)
+    return trainer
+
+
+def take_up(run: Run, folder: Path) -> Trainer:
+    """From the last checkpoint, or from the start if the run was killed before its first."""
+    path = folder / CHECKPOINT_FILE
+    if not path.exists():
+        if (folder / AGENT_FILE).exists():
+            raise InputError(f"{folder} has an agent but no {CHECKPOINT_FILE}, so it cannot go on")
+        return Trainer(run.scenario, run.settings, run.seed)
+    header, arrays = storage.read_arrays(path, "checkpoint")
+    try:
+        return Trainer(
+            run.scenario, run.settings, run.seed, (Progress(**header["progress"]), arrays)
+        )
+    except (KeyError, TypeError, RuntimeError):
+        raise storage.damaged(path, "checkpoint") from None
+
+
+def finish(trainer: Trainer, run: Run, folder: Path, watch: Watcher = lambda _: None) -> Agent:
+    """Whatever ends the training, the last whole stage is saved."""
+    last = trainer.checkpoint(), trainer.agent(command=run.command)
+    saved_at = float("-inf")
+    try:
+        while not trainer.finished:
+            trainer.advance()
+            last = trainer.checkpoint(), trainer.agent(command=run.command)
+            if time.monotonic() - saved_at > _SECONDS_BETWEEN_CHECKPOINTS:
+                _save(folder, *last)
+                saved_at = time.monotonic()
+            watch(trainer)
+    finally:
+        _save(folder, *last)
+    return last[1]
+
+
+def _save(folder: Path, checkpoint: Checkpoint, agent: Agent) -> None:
+    progress, arrays = checkpoint
+    storage.write_arrays(
+        folder / CHECKPOINT_FILE, "checkpoint", {"progress": vars(progress)}, arrays
+    )
+    agent.save(folder / AGENT_FILE)
+    storage.write_csv(folder / CURVE_FILE, progress.curve)
