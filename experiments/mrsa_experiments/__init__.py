@@ -1,0 +1,1 @@
+"""The benchmark, figures, sweeps and the `mrsa` command."""

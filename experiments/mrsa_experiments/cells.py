@@ -1,0 +1,76 @@
+"""The unit of work of a sweep. A cell carries all it needs, so workers share no disk."""
+
+import dataclasses
+import hashlib
+import json
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mrsa_agents import Agent
+from mrsa_baselines import Entry
+from mrsa_experiments import entries
+from mrsa_experiments.benchmark import compare, untracked
+from mrsa_gym import InputError, Scenario
+
+# Stable-Baselines3 draws from global generators, so two trainings in one process would mix.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    """Measure one policy in one scenario: a baseline by name, or an agent trained from a seed."""
+
+    scenario: Scenario
+    labels: dict[str, Any]
+    """The settings that set this cell's point of the grid apart."""
+    policy: str
+    slots: int
+    seed: int | None = None
+    hyperparameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+    log: bytes | None = dataclasses.field(default=None, repr=False)
+
+    @property
+    def key(self) -> str:
+        """Differs wherever the result could."""
+        settings = self.scenario.to_dict() | {
+            "log": self.log and hashlib.sha256(self.log).hexdigest()
+        }
+        parts = settings, self.policy, self.slots, self.seed, self.hyperparameters
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Outcome(NamedTuple):
+    results: dict[str, Any] | None = None
+    agent: Agent | None = None
+    error: str | None = None
+
+
+def run_cell(cell: Cell) -> Outcome:
+    """Never raises, so that one cell's failure does not end the others."""
+    try:
+        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch:
+            scenario = cell.scenario
+            if cell.log is not None:
+                Path(scratch, "log").write_bytes(cell.log)
+                scenario = scenario.replace(log=Path(scratch, "log"))
+            return _measure(cell, scenario)
+    except Exception as error:
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        return Outcome(error=kind + str(error).partition("\n")[0])
+
+
+def _measure(cell: Cell, scenario: Scenario) -> Outcome:
+    agent, stated = None, cell.scenario.to_dict()
+    if cell.seed is None:
+        entry = entries.entry(cell.policy, scenario)
+    else:
+        from mrsa_agents.training import train  # A sweep of baselines needs no torch.
+
+        agent = train(scenario, seed=cell.seed, **cell.hyperparameters)
+        agent.origin["scenario"] = stated
+        entry = Entry.of(cell.policy, agent, scenario)
+    return Outcome(
+        compare(scenario, [entry], 0, cell.slots, untracked) | {"scenario": stated}, agent
+    )

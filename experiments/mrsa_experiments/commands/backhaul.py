@@ -1,0 +1,115 @@
+"""Plot the share of packets delivered against the backhaul spent, for each policy.
+
+Policies are fitted on the earlier 70% of a log and scored on the rest. It works on any uplink.
+
+examples:
+  mrsa backhaul --log uplinks.ndjson.gz --relays 4
+  mrsa backhaul --log uplinks.csv --relays 3 --buffer 16 --rates 1,1.2,1.5 --seeds none
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrsa_agents.storage import write_atomically
+from mrsa_baselines.classes import UNSENSED
+from mrsa_baselines.overlaps import overlaps_of
+from mrsa_experiments import flags, sweep_flags
+from mrsa_experiments.benchmark import Row
+from mrsa_experiments.plotting import BOUND, figure, spreads
+from mrsa_experiments.sweep_views import draw_policies, over_seeds
+from mrsa_experiments.tables import label, markdown_table
+from mrsa_experiments.terminal import print_table
+from mrsa_gym import Scenario
+from mrsa_gym.seeds import Purpose
+from mrsa_gym.uplinks import uplink_of
+
+_POLICIES = ["forward-all", "best-relay", "sfp", "hybrid"]
+# Multiples of what the relays collect: the least backhaul that could deliver all of it.
+_MULTIPLES = (0.8, 1, 1.15, 1.35, 1.7, 2.2)
+_NEARLY_ALL = 0.99
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    meaning = "backhaul packets per slot, as in 1,1.5 (default: up to what forwarding all takes)"
+    parser.add_argument("--rates", metavar="LIST", help=meaning)
+    flags.add_policies(parser, ", ".join(_POLICIES))
+    sweep_flags.add(parser, out="results/backhaul", seeds="0")
+    parser.set_defaults(steps="4000000")
+    flags.add_scenario(parser, default="code-8")
+
+
+def run(options: argparse.Namespace) -> dict[str, Any]:
+    scenario = flags.scenario(options)
+    chosen = options.rates or options.rate
+    rates = flags.rates(chosen) if chosen else _default_rates(scenario)
+    usual = _POLICIES[:-1] if scenario.downlink == "average" else _POLICIES
+    found = sweep_flags.run(
+        options, scenario, [{"rate": r} for r in rates], options.policy or usual
+    )
+    if not found["rows"]:
+        return found
+    rows = over_seeds(found["rows"], ["rate"])
+    unit = "logged packet" if scenario.log else "slot"
+    gateways = getattr(uplink_of(scenario), "gateways", None)
+    if gateways:
+        print(f"Relays, in order: {', '.join(gateways)}.")
+    print(f"Packets delivered, and in brackets backhaul packets spent, per {unit}:\n")
+    table = _table(rows, rates)
+    print_table(*table)
+    write_atomically(options.out / "backhaul.md", markdown_table(*table))
+    print("", *_advice(rows, unit), sep="\n")
+    _plot(options.out / "backhaul.png", rows, unit)
+    print(f"\nbackhaul.png, sweep.csv and the agents are in {options.out}.")
+    return found | {"gateways": gateways}
+
+
+def _default_rates(scenario: Scenario) -> list[float]:
+    everything = overlaps_of(scenario, UNSENSED).rates(np.ones((scenario.relays, 1))).sum()
+    collected = uplink_of(scenario, Purpose.TUNING).added_throughput(scenario.relays).sum()
+    rates = [collected * multiple for multiple in _MULTIPLES if collected * multiple < everything]
+    return sorted({round(float(rate), 2) for rate in [*rates, 1.1 * everything]})
+
+
+def _table(rows: list[Row], rates: list[float]) -> tuple[list[str], list[list[str]]]:
+    policies = {row["policy"]: label(row) for row in rows}
+    cells = {
+        (row["rate"], row["policy"]): f"{row['throughput']:.1%} ± {spread:.1%} ({row['rate_used']:.2f})"
+        for row, spread in zip(rows, spreads([row["ci95"] for row in rows]), strict=True)
+    }
+    lines = [[f"{rate:g}", *(cells.get((rate, name), "-") for name in policies)] for rate in rates]
+    return ["rate allowed", *policies.values()], lines
+
+
+def _advice(rows: list[Row], unit: str) -> list[str]:
+    heard = rows[0]["collected"]
+    lines = [f"The relays hear {heard:.1%}. To deliver {_NEARLY_ALL:.0%} of that:"]
+    for policy in dict.fromkeys(row["policy"] for row in rows):
+        enough = [
+            row
+            for row in rows
+            if row["policy"] == policy and row["throughput"] >= _NEARLY_ALL * heard
+        ]
+        if least := min(enough, key=lambda row: row["rate_used"], default=None):
+            lines.append(
+                f"  {policy} spends {least['rate_used']:.2f} per {unit}, with --rate {least['rate']:g}"
+            )
+        else:
+            lines.append(f"  {policy} falls short at every rate tried")
+    return lines
+
+
+def _plot(path: Path, rows: list[Row], unit: str) -> None:
+    with figure(path, size=(7.2, 4.2)) as drawing:
+        axes = drawing.subplots()
+        draw_policies(axes, rows, "rate_used", list(dict.fromkeys(row["policy"] for row in rows)))
+        limits = axes.get_xlim()
+        spent = np.linspace(*limits, 300)
+        bottom = axes.get_ylim()[0]
+        axes.plot(spent, np.minimum(spent, rows[0]["collected"]), label="capacity", **BOUND)
+        axes.set(xlim=limits, ylim=(bottom, None), xlabel=f"backhaul packets spent per {unit}")
+        axes.set_ylabel(f"delivered per {unit}")
+        axes.yaxis.set_major_formatter("{x:.0%}")
+        drawing.legend(loc="outside right upper")

@@ -1,0 +1,59 @@
+"""Compare policies on the same traffic, beside the bounds.
+
+examples:
+  mrsa bench code                     every baseline, and the shipped agent
+  mrsa bench forward --rate 0.6 --policy sfp --policy my_file:policy --out results/mine
+  mrsa bench code --policy runs/a --policy runs/b --policy hybrid
+  mrsa bench --suite                  every named scenario; takes some minutes
+"""
+
+import argparse
+from typing import Any
+
+from mrsa_experiments import benchmark, entries, flags, suite, tables
+from mrsa_experiments.terminal import tracked
+from mrsa_gym import InputError
+from mrsa_gym.scenario import KEYS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_policies(parser, "all baselines that apply, and the shipped agent")
+    parser.add_argument("--suite", action="store_true", help="run all named scenarios")
+    meaning = "with --suite: add the best rule at its best split, and RLC with long frames"
+    parser.add_argument("--full", action="store_true", help=meaning)
+    parser.add_argument("--seed", metavar="N", default=0, help="seed of the traffic (default 0)")
+    flags.add_slots(parser)
+    flags.add_out(parser, None, "folder for the results as JSON, CSV, Markdown and plots")
+    flags.add_scenario(parser)
+
+
+def run(options: argparse.Namespace) -> dict[str, Any]:
+    seed, slots = flags.seed(options.seed), flags.slots(options)
+    if options.suite and (options.scenario or flags.given(options, KEYS)):
+        raise InputError("--suite runs the named scenarios as they are; leave the scenario out")
+    if options.full and not options.suite:
+        raise InputError(
+            "--full belongs to --suite; for one scenario, try --policy hybrid@best-split"
+        )
+    if options.suite:
+        flags.make_out(options)
+        results = suite.run_suite(options.policy, seed, slots, options.full)
+        suite.print_suite(results)
+        if options.out:
+            suite.write_suite(options.out, results)
+        return results
+
+    scenario = flags.scenario(options)
+    flags.make_out(options)
+    shipped = ["learned"] if entries.suite_name(scenario) else []
+    names = options.policy or entries.default_baselines(scenario) + shipped
+    contenders = benchmark.fit(names, scenario, flags.scenario_name(options), tracked)
+    results = benchmark.compare(scenario, contenders, seed, slots, tracked)
+    tables.print_results(results)
+    if options.out:
+        from mrsa_experiments.result_plots import plot_results  # Matplotlib is slow to import.
+
+        tables.write_results(options.out, results)
+        plot_results(options.out, scenario, results)
+        print(f"\nThe results and plots are in {options.out}.")
+    return results

@@ -1,0 +1,125 @@
+"""Train across rates, for two and three relays, and plot the agents on the conjectured curve.
+
+example:
+  mrsa conjecture --sensing 3 --out results/conjecture
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+import mrsa_agents
+from mrsa_baselines import theory
+from mrsa_baselines.exact import forwarding_table
+from mrsa_experiments import flags, sweep_flags
+from mrsa_experiments.benchmark import Row
+from mrsa_experiments.plotting import COLOURS, THROUGHPUT, figure, style
+from mrsa_experiments.sweeping import agent_path
+from mrsa_experiments.terminal import print_table
+from mrsa_gym import InputError, Scenario
+
+# Where the rates lie between S_sa, which one relay fills, and K S_sa, which all do.
+_PLACES = (0.1, 0.25, 0.45, 0.7)
+_MOST_CLASSES = 6
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    meaning = "budgets, as in 0.4,0.5 (default: four between S_sa and relays × S_sa)"
+    parser.add_argument("--rates", metavar="LIST", help=meaning)
+    sweep_flags.add(parser, out="results/conjecture", seeds="0")
+    parser.set_defaults(steps="4000000")
+    flags.add_scenario(parser, default="conjecture")
+
+
+def run(options: argparse.Namespace) -> dict[str, Any]:
+    base = flags.scenario(options)
+    if base.downlink != "average" or not base.has_paper_uplink:
+        raise InputError("the conjecture is about an average downlink on the paper's uplink")
+    single = float(theory.aloha_throughput(*base.channel))
+    chosen = options.rates or options.rate
+    points = [
+        {"relays": relays, "rate": rate}
+        for relays in ([base.relays] if options.relays else [2, 3])
+        for rate in (flags.rates(chosen) if chosen else _rates(single, relays))
+    ]
+    found = sweep_flags.run(options, base, points, policies=[])
+    for row in found["rows"]:
+        scenario = base.replace(relays=row["relays"], rate=row["rate"])
+        learned = forwarding_table(mrsa_agents.load(agent_path(options.out, row["cell"])), scenario)
+        value = theory.table_value(learned, *base.channel)
+        used, settings = value.rates.sum(), (scenario.relays, base.sensing, *base.channel)
+        # The optimum is the same whichever relay comes first in a class.
+        row["table"] = np.sort(learned, axis=0)[::-1].tolist()
+        row["conjectured_table"] = theory.optimal_sfp(row["rate"], *settings).table.tolist()
+        row["table_rate"], row["table_throughput"] = float(used), float(value.throughput)
+        row["optimum"] = float(theory.optimal_sfp(used, *settings).throughput)
+    if found["rows"]:
+        _print(found["rows"])
+        _plot(options.out / "conjecture.png", base, found["rows"])
+        print(f"\nThe figure, the data and the agents are in {options.out}.")
+    return found
+
+
+def _rates(single: float, relays: int) -> list[float]:
+    return sorted({round(single * (1 + place * (relays - 1)), 3) for place in _PLACES})
+
+
+def _print(rows: list[Row]) -> None:
+    print_table(
+        ["relays", "budget", "seed", "rate used", "throughput", "optimum at that rate", "share"],
+        (
+            [
+                *(str(row[key]) for key in ("relays", "rate", "seed")),
+                *(f"{row[key]:.4f}" for key in ("table_rate", "table_throughput", "optimum")),
+                f"{row['table_throughput'] / row['optimum']:.2%}" if row["optimum"] else "-",
+            ]
+            for row in rows
+        ),
+        text_columns=0,
+    )
+    print("\nThese are the learned tables' values by formula; sweep.csv has the simulated ones.")
+
+
+def _plot(path: Path, base: Scenario, rows: list[Row]) -> None:
+    counts = sorted({row["relays"] for row in rows})
+    with figure(path, size=(10, max(4.4, 2.2 * len(counts)))) as drawing:
+        layout = [["curve", f"learned {n}", f"conjectured {n}"] for n in counts]
+        panels = drawing.subplot_mosaic(layout, width_ratios=[2.4, 1, 1])  # type: ignore[arg-type]
+        single = theory.aloha_throughput(*base.channel)
+        used = [row["table_rate"] for row in rows]
+        rates = np.linspace(0.85 * min(single, *used), max(single * max(counts), *used), 300)
+        for order, relays in enumerate(counts):
+            own = [row for row in rows if row["relays"] == relays]
+            best = theory.optimal_sfp(rates, relays, base.sensing, *base.channel).throughput
+            panels["curve"].plot(
+                rates, best, color=COLOURS[order], label=f"conjectured, {relays} relays"
+            )
+            points = [[row[key] for row in own] for key in ("table_rate", "table_throughput")]
+            panels["curve"].plot(
+                *points, ls="", ms=7, mec="black", label=f"learned, {relays} relays", **style(order)
+            )
+            shown = own[(len(own) - 1) // 2]
+            for kind, key in ("learned", "table"), ("conjectured", "conjectured_table"):
+                _draw_table(
+                    panels[f"{kind} {relays}"],
+                    np.array(shown[key]),
+                    f"{kind}, $R$ = {shown['rate']:g}",
+                )
+        panels["curve"].set(xlabel="rate used (packets per slot)", ylabel=THROUGHPUT)
+        panels["curve"].legend(loc="lower right")
+
+
+def _draw_table(axes: Axes, table: np.ndarray, title: str) -> None:
+    senders = [*map(str, range(1, table.shape[1])), f"{table.shape[1]}+"][:_MOST_CLASSES]
+    table = table[:, :_MOST_CLASSES]
+    axes.imshow(table, cmap="Blues", vmin=0, vmax=1.25, aspect="auto")
+    for (relay, kind), share in np.ndenumerate(table):
+        colour = "white" if share > 0.65 else "black"
+        axes.text(kind, relay, f"{share:.2f}", ha="center", va="center", size=8, color=colour)
+    axes.set_xticks(range(len(senders)), senders)
+    axes.set_yticks(range(len(table)), [str(k + 1) for k in range(len(table))])
+    axes.set(title=title, xlabel="senders", ylabel="relay, by rank")
+    axes.grid(False)

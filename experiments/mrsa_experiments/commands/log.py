@@ -1,0 +1,75 @@
+"""Say what a gateway log holds: its packets, its gateways, their overlap, and what was skipped.
+
+It reads JSON from ChirpStack, The Things Stack and LORIOT, and CSV, plain or gzipped.
+
+example:
+  mrsa log uplinks.ndjson.gz
+"""
+
+import argparse
+import shlex
+from typing import Any
+
+import numpy as np
+
+from mrsa_experiments import flags
+from mrsa_experiments.terminal import print_table
+from mrsa_gym import limits
+from mrsa_gym.logs import read_log
+from mrsa_gym.scenario import KEYS, reading_options
+
+_READING_KEYS = ("not_heard", "encoding", "dates")
+_SHOWN_OVERLAPS = 8
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="the log")
+    flags.add_keys(parser, {key: KEYS[key] for key in _READING_KEYS})
+
+
+def run(options: argparse.Namespace) -> dict[str, Any]:
+    given = flags.given(options, _READING_KEYS)
+    log = read_log(options.file, **reading_options(given))
+    best = log.gateways[: limits.RELAYS]
+    heard = log.receptions(best)[0]
+    together = np.array([heard[column].sum(0) for column in heard.T])
+    covered = np.logical_or.accumulate(heard, axis=1).sum(0)
+
+    print(f"{log.format}: {log.packets:,} packets, heard by {len(log.gateways):,} gateways.\n")
+    cumulative = [f"{count / log.packets:.1%}" for count in covered] + [""] * len(log.gateways)
+    print_table(
+        ["", "gateway", "heard", "share", "with those above"],
+        (
+            [str(rank + 1), gateway, f"{count:,}", f"{count / log.packets:.1%}", cumulative[rank]]
+            for rank, (gateway, count) in enumerate(zip(log.gateways, log.heard, strict=True))
+        ),
+        text_columns=2,
+    )
+    shown = together[:_SHOWN_OVERLAPS, :_SHOWN_OVERLAPS]
+    print("\nOf the packets that a row's gateway heard, the share that a column's heard too:\n")
+    print_table(
+        ["", *(str(rank + 1) for rank in range(len(shown)))],
+        ([str(k + 1), *(f"{n / row[k]:.0%}" for n in row)] for k, row in enumerate(shown)),
+    )
+    skipped = [f"Skipped {count:,}: {reason}." for reason, count in log.skipped.items()]
+    print(
+        "",
+        *(skipped or ["Nothing was skipped."]),
+        *(f"Note: {note}" for note in log.notes),
+        sep="\n",
+    )
+    words = ["mrsa", "backhaul", "--log", options.file, "--relays", str(min(4, len(best)))]
+    words += [word for key, value in given.items() for word in (flags.flag(key), value)]
+    print(f"\nNext: {shlex.join(words)}")
+    return {
+        "format": log.format,
+        "packets": log.packets,
+        "gateways": [
+            {"id": gateway, "heard": count}
+            for gateway, count in zip(log.gateways, log.heard.tolist(), strict=True)
+        ],
+        "heard_by_both": together.tolist(),
+        "heard_by_best": covered.tolist(),
+        "skipped": dict(log.skipped),
+        "notes": list(log.notes),
+    }

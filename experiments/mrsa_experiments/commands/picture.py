@@ -1,0 +1,25 @@
+"""Draw a policy's action probabilities by relay, class of packet and state of the buffer.
+
+example:
+  mrsa picture code --policy learned --out policy.png
+"""
+
+import argparse
+from typing import Any
+
+from mrsa_experiments import flags
+from mrsa_experiments.policy_picture import draw_policy
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_policy(parser)
+    flags.add_out(parser, "policy.png", "a .png, .pdf or .svg file")
+    flags.add_scenario(parser)
+
+
+def run(options: argparse.Namespace) -> dict[str, Any]:
+    path = flags.out_file(options, ".png", ".pdf", ".svg")
+    entry = flags.entry(options)
+    draw_policy(path, entry.policy, entry.scenario)
+    print(f"The picture of {entry.name} is in {path}.")
+    return {"policy": entry.name, "file": str(path)}

@@ -1,0 +1,105 @@
+"""Search for the best rate split across rates, and plot what it gains over the scenario's own.
+
+The paper leaves this open for small buffers. For one scenario, see `mrsa bench --policy
+sfp@best-split`.
+
+examples:
+  mrsa split --buffer 4
+  mrsa split --buffer 8 --policy threshold --rates 0.45,0.55
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from mrsa_baselines import bounds
+from mrsa_experiments import flags, sweep_flags
+from mrsa_experiments.benchmark import Row
+from mrsa_experiments.entries import is_baseline
+from mrsa_experiments.plotting import RATE, THROUGHPUT, figure, style
+from mrsa_experiments.terminal import print_table
+from mrsa_gym import InputError, Scenario
+
+_MULTIPLES = (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)  # of S_ul
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    meaning = "total rates, as in 0.4,0.5 (default: seven around S_ul)"
+    parser.add_argument("--rates", metavar="LIST", help=meaning)
+    meaning = "a baseline; repeat it for several (default: sfp and rlc:25)"
+    parser.add_argument("--policy", action="append", metavar="NAME", help=meaning)
+    sweep_flags.add(parser, out="results/split", seeds=None)
+    flags.add_scenario(parser, default="forward")
+
+
+def run(options: argparse.Namespace) -> dict[str, Any]:
+    scenario, families = flags.scenario(options), options.policy or ["sfp", "rlc:25"]
+    if scenario.downlink == "average" or not all(is_baseline(f) and "@" not in f for f in families):
+        raise InputError("the search needs a stream or frame downlink, and baselines such as sfp")
+    chosen, collected = options.rates or options.rate, bounds(scenario).uplink_throughput
+    rates = flags.rates(chosen) if chosen else sorted({round(collected * m, 2) for m in _MULTIPLES})
+    names = [name for family in families for name in (family, f"{family}@best-split")]
+    found = sweep_flags.run(options, scenario, [{"rate": rate} for rate in rates], names)
+    rows = {(row["policy"], row["rate"]): row for row in found["rows"]}
+    found["gains"] = [
+        _gain(rows[family, rate], rows[f"{family}@best-split", rate])
+        for family in families
+        for rate in rates
+        if {(family, rate), (f"{family}@best-split", rate)} <= rows.keys()
+    ]
+    print_table(
+        ["policy", "rate", "own split", "best split", "gain", "shares"],
+        (
+            [
+                gain["policy"],
+                f"{gain['rate']:g}",
+                *(f"{gain[key]:.4f}" for key in ("throughput", "best_throughput")),
+                f"{gain['gain']:+.1%}",
+                " ".join(f"{share:.2f}" for share in gain["best_shares"]),
+            ]
+            for gain in found["gains"]
+        ),
+    )
+    _plot(options.out / "split.png", scenario, families, found["gains"])
+    print(f"\nsplit.png and sweep.csv are in {options.out}.")
+    return found
+
+
+def _gain(plain: Row, best: Row) -> dict[str, Any]:
+    own, searched = (row["exact"] or row["throughput"] for row in (plain, best))
+    return {
+        "policy": plain["policy"],
+        "rate": plain["rate"],
+        "throughput": own,
+        "best_throughput": searched,
+        "gain": searched / own - 1 if own else 0,
+        "shares": plain["shares"],
+        "best_shares": best["shares"],
+    }
+
+
+def _plot(path: Path, scenario: Scenario, families: list[str], gains: list[dict[str, Any]]) -> None:
+    name = "paper's" if scenario.split == "paper" else "given"
+    with figure(path, path.with_suffix(".pdf"), size=(10.5, 3.8)) as drawing:
+        absolute, relative, shares = drawing.subplots(1, 3)
+        for order, family in enumerate(families):
+            own = [gain for gain in gains if gain["policy"] == family]
+            rates = [gain["rate"] for gain in own]
+            looks: tuple[tuple[str, str, dict[str, Any]], ...] = (
+                ("", f"{name} split", {"linestyle": "--", "markerfacecolor": "white"}),
+                ("best_", "best split", {}),
+            )
+            for prefix, title, look in looks:
+                look = look | style(order)
+                absolute.plot(
+                    rates,
+                    [gain[f"{prefix}throughput"] for gain in own],
+                    label=f"{family}, {title}",
+                    **look,
+                )
+                shares.plot(rates, [gain[f"{prefix}shares"][0] for gain in own], **look)
+            relative.plot(rates, [100 * gain["gain"] for gain in own], **style(order))
+        absolute.set(xlabel=RATE, ylabel=THROUGHPUT)
+        relative.set(xlabel=RATE, ylabel=f"gain over the {name} split (%)", ylim=(0, None))
+        shares.set(xlabel=RATE, ylabel="share of relay 1")
+        drawing.legend(loc="outside upper center", ncols=4, title=f"buffer {scenario.buffer}")

@@ -1,0 +1,103 @@
+"""Print the paper's results for a scenario, with the optimal forwarding table.
+
+example:
+  mrsa theory --relays 4 --rate 0.9
+"""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from mrsa_baselines import theory
+from mrsa_baselines.theory.coding import LONGEST_FRAME
+from mrsa_experiments import flags, tables
+from mrsa_experiments.terminal import print_table
+from mrsa_gym import InputError, Scenario
+from mrsa_gym.split import relay_rates
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_scenario(parser)
+
+
+def run(options: argparse.Namespace) -> dict[str, Any]:
+    scenario = flags.scenario(options)
+    if not scenario.has_paper_uplink:
+        raise InputError(
+            "the formulas need the on-off uplink with one erasure rate; "
+            "`mrsa bench` measures the bounds on any other"
+        )
+    found = _results(scenario)
+    _print(found)
+    return found
+
+
+def _results(scenario: Scenario) -> dict[str, Any]:
+    relays, rate, channel = scenario.relays, scenario.rate, scenario.channel
+    peak, peak_load = theory.peak_throughput(relays, channel[1])
+    optimum = theory.optimal_sfp(rate, relays, scenario.sensing, *channel)
+    rates = relay_rates(scenario)
+    found: dict[str, Any] = {
+        "scenario": scenario.to_dict(),
+        "aloha_throughput": float(theory.aloha_throughput(*channel)),
+        "uplink_throughput": float(theory.uplink_throughput(relays, *channel)),
+        "peak": {"throughput": float(peak), "load": float(peak_load)},
+        "loss_rate": float(theory.loss_rate(relays, *channel)),
+        "capacity": float(theory.capacity(rate, relays, *channel)),
+        "rates": rates.tolist(),
+        "rate_bounds": theory.rate_bound(np.arange(1, relays + 1), relays, *channel).tolist(),
+        "rates_suffice": bool(theory.rates_suffice(rates, *channel)),
+        "agnostic_throughput": float(theory.optimal_sfp(rate, relays, 0, *channel).throughput),
+        "interference_throughput": float(theory.optimal_sfp(rate, relays, 1, *channel).throughput),
+        "optimal_sfp": {
+            "throughput": float(optimum.throughput),
+            "table": optimum.table.tolist(),
+            "rates": theory.table_value(optimum.table, *channel).rates.tolist(),
+        },
+        "rate_regions": None,
+        "rlc": None,
+    }
+    if relays == 2:
+        found["rate_regions"] = theory.rate_regions(scenario.sensing, *channel).tolist()
+    if relays == 2 and scenario.downlink != "average" and scenario.buffer <= LONGEST_FRAME:
+        frame, field = scenario.buffer, scenario.field or 2
+        throughput = float(theory.rlc_throughput(frame, rates * frame, field, *channel))
+        found["rlc"] = {"frame": frame, "field": field, "throughput": throughput}
+    return found
+
+
+def _print(found: dict[str, Any]) -> None:
+    def listing(numbers: list[float]) -> str:
+        return "  ".join(f"{number:.4f}" for number in numbers)
+
+    optimum, peak, rlc = found["optimal_sfp"], found["peak"], found["rlc"]
+    lines = [
+        ("one relay decodes, S_sa", listing([found["aloha_throughput"]])),
+        ("all relays decode, S_ul", listing([found["uplink_throughput"]])),
+        ("peak of S_ul", f"{peak['throughput']:.4f} at load {peak['load']:.4f}"),
+        ("loss rate", f"{found['loss_rate']:.4g}"),
+        ("capacity, min(R, S_ul)", listing([found["capacity"]])),
+        ("rates of the relays", listing(found["rates"])),
+        ("least rate of any 1, 2, ... relays", listing(found["rate_bounds"])),
+        ("the rates meet those bounds", "yes" if found["rates_suffice"] else "no"),
+        ("best SFP without sensing", listing([found["agnostic_throughput"]])),
+        ("best SFP that senses interference", listing([found["interference_throughput"]])),
+        ("best SFP at this sensing", listing([optimum["throughput"]])),
+    ]
+    if found["rate_regions"]:
+        lines.append(("ends of the rate regions, r_1, r_2, ...", listing(found["rate_regions"])))
+    if rlc:
+        title = f"RLC in frames of {rlc['frame']} over GF({rlc['field']}), approximate"
+        lines.append((title, listing([rlc["throughput"]])))
+    print(tables.scenario_text(found["scenario"]), end="\n\n")
+    print_table(["result", "value"], lines, text_columns=2)
+
+    print("\nThe optimal table: the probability of forwarding, by the number of senders.\n")
+    classes = len(optimum["table"][0])
+    senders = [*map(str, range(1, classes)), f"{classes}+"]
+    rows = zip(optimum["table"], optimum["rates"], strict=True)
+    print_table(
+        ["relay", *senders, "rate"],
+        ([str(k), *(f"{x:.4f}" for x in [*row, rate])] for k, (row, rate) in enumerate(rows, 1)),
+    )

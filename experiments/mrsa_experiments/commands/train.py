@@ -1,0 +1,158 @@
+"""Train an agent with PPO, write a run folder, and compare the agent with the baselines.
+
+examples:
+  mrsa train                          the `code` scenario, in about two minutes
+  mrsa train forward --buffer 8 --seed 1 --out runs/a
+  mrsa train --resume runs/a          go on after Ctrl-C or a kill
+"""
+
+import argparse
+import contextlib
+import dataclasses
+import functools
+import itertools
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mrsa_agents.hyperparameters import Hyperparameters
+from mrsa_agents.runs import Run
+from mrsa_baselines import Entry
+from mrsa_experiments import benchmark, entries, flags, tables
+from mrsa_experiments.terminal import progress_bar, tracked
+from mrsa_gym import InputError
+from mrsa_gym.scenario import BUILT_IN_UPLINKS, KEYS
+
+if TYPE_CHECKING:
+    from mrsa_agents.trainer import Trainer
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", metavar="N", help="training seed (default 0)")
+    flags.add_out(parser, None, "run folder (default: a new one under runs/)")
+    existing = parser.add_mutually_exclusive_group()
+    meaning = "go on with the run in FOLDER, or in --out; a larger --steps extends it"
+    existing.add_argument("--resume", nargs="?", const=True, metavar="FOLDER", help=meaning)
+    existing.add_argument("--overwrite", action="store_true", help="replace the run in --out")
+    parser.add_argument("--tensorboard", action="store_true", help="also log for TensorBoard")
+    flags.add_policies(parser, "compare with all baselines that apply")
+    flags.add_slots(parser)
+    flags.add_scenario(parser)
+    flags.add_hyperparameters(parser)
+
+
+def run(options: argparse.Namespace) -> dict[str, Any]:
+    slots = flags.slots(options)
+    job, folder = _resumed(options) if options.resume else _new(options)
+    names = options.policy or entries.default_baselines(job.scenario)
+    from mrsa_agents import training  # Torch is slow to import, so mistakes are reported first.
+    from mrsa_experiments import policy_picture, result_plots
+
+    rivals = benchmark.fit(names, job.scenario, flags.scenario_name(options), tracked)
+    write_point = _tensorboard() if options.tensorboard else lambda folder, point: None
+    if options.resume:
+        trainer = training.take_up(job, folder)
+        job.describe(folder)
+    else:
+        folder = folder if options.out else _claim(folder)
+        trainer = training.begin(job, folder, options.overwrite)
+    try:
+        with progress_bar("training") as report:
+
+            def watch(trainer: "Trainer") -> None:
+                point = trainer.progress.curve[-1]
+                report(point["steps"], trainer.total_steps, f"{point['throughput']:.3f} a slot")
+                write_point(folder, point)
+
+            agent = training.finish(trainer, job, folder, watch)
+        contenders = [*rivals, Entry.of("agent", agent, job.scenario)]
+        results = benchmark.compare(job.scenario, contenders, 0, slots, tracked)
+    except KeyboardInterrupt:
+        again = shlex.join(["mrsa", "train", "--resume", str(folder), *_uplink_flags(job)])
+        raise KeyboardInterrupt(f"stopped and saved; go on with: {again}") from None
+
+    results["run"] = {"folder": str(folder), **agent.origin}
+    tables.write_results(folder, results)
+    result_plots.plot_results(folder, job.scenario, results)
+    result_plots.plot_learning(folder / "learning-curve.png", trainer.progress.curve, results)
+    policy_picture.draw_policy(folder / "policy.png", agent, job.scenario)
+    tables.print_results(results)
+    start, steps = agent.origin["started_from"], agent.origin["steps"]
+    print(f"The agent learned from {start}, in {steps:,} steps.")
+    print(f"\nThe run is in {folder}: see learning-curve.png and policy.png.")
+    return results
+
+
+def _new(options: argparse.Namespace) -> tuple[Run, Path]:
+    name, seed = flags.scenario_name(options), flags.seed(options.seed or 0)
+    changes = flags.hyperparameter_changes(options)
+    words = ["mrsa", "train", name, "--seed", str(seed)]
+    for key, value in (flags.given(options, KEYS) | changes).items():
+        words += [flags.flag(key), value]
+    job = Run(flags.scenario(options), Hyperparameters.of(changes), seed, shlex.join(words))
+    if options.out:
+        job.check_free(options.out, options.overwrite)
+    elif options.overwrite:
+        raise InputError("--overwrite needs --out, to say which run to replace")
+    return job, options.out or Path("runs", f"{Path(name).stem}-seed{seed}")
+
+
+def _claim(wanted: Path) -> Path:
+    """The first of runs/x, runs/x-2, ... that no other run, finished or starting, has taken."""
+    wanted.parent.mkdir(parents=True, exist_ok=True)
+    for number in itertools.count(1):
+        folder = wanted if number == 1 else wanted.with_name(f"{wanted.name}-{number}")
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir()
+            break
+    return folder
+
+
+def _resumed(options: argparse.Namespace) -> tuple[Run, Path]:
+    folder = options.out if options.resume is True else Path(options.resume)
+    if folder is None or options.out not in (None, folder):
+        raise InputError("name one run folder to go on with, as in --resume runs/code-seed0")
+    job = Run.open(folder)
+    if _uplink_flags(job) and options.uplink != job.scenario.uplink:
+        raise InputError(
+            f"this run imports the uplink {job.scenario.uplink!r}; if you trust that code, "
+            f"add {shlex.join(_uplink_flags(job))}"
+        )
+    changes = flags.given(options, KEYS)
+    asked = flags.scenario(options) if options.scenario else job.scenario.replace(**changes)
+    settings = Hyperparameters.of(vars(job.settings) | flags.hyperparameter_changes(options))
+    seed = job.seed if options.seed is None else flags.seed(options.seed)
+    before, after = _all_settings(job), _all_settings(Run(asked, settings, seed))
+    for key in before | after:
+        extended = key == "steps" and after[key] > before[key]
+        if after.get(key) != before.get(key) and not extended:
+            raise InputError(
+                f"the run in {folder} has {key} {before.get(key)}, not {after.get(key)}; "
+                "leave the change out, or start a new run"
+            )
+    return dataclasses.replace(job, settings=settings), folder
+
+
+def _all_settings(job: Run) -> dict[str, Any]:
+    return {"seed": job.seed, **job.scenario_settings(), **vars(job.settings)}
+
+
+def _uplink_flags(job: Run) -> list[str]:
+    uplink = str(job.scenario.uplink)
+    return [] if uplink in BUILT_IN_UPLINKS else ["--uplink", uplink]
+
+
+def _tensorboard() -> Callable[[Path, dict[str, Any]], None]:
+    flags.require("tensorboard")
+    from torch.utils.tensorboard import SummaryWriter
+
+    writer = functools.cache(lambda folder: SummaryWriter(str(folder / "tensorboard")))
+
+    def write_point(folder: Path, point: dict[str, Any]) -> None:
+        for name in "throughput", "rate_used", "price":
+            if point[name] is not None:
+                writer(folder).add_scalar(name, point[name], point["steps"])
+        writer(folder).flush()
+
+    return write_point

@@ -1,0 +1,79 @@
+"""From a name on the command line to a policy in a scenario."""
+
+from pathlib import Path
+
+import numpy as np
+
+import mrsa_agents
+from mrsa_agents.agent import shipped_seeds
+from mrsa_baselines import Entry, baseline
+from mrsa_baselines.catalogue import NAMES
+from mrsa_baselines.splits import own_split
+from mrsa_gym import InputError, Scenario, load_scenario
+from mrsa_gym.errors import unknown
+from mrsa_gym.loading import import_object
+from mrsa_gym.policies import Policy
+from mrsa_gym.presets import SUITE
+from mrsa_gym.split import relay_rates
+
+PAPER_POLICIES = ("agnostic", "sfp", "rlc")
+
+
+def family(name: str) -> str:
+    """`rlc:80@best-split` is of the family `rlc`."""
+    return name.strip().lower().partition("@")[0].partition(":")[0]
+
+
+def is_baseline(name: str) -> bool:
+    return family(name) in NAMES
+
+
+def default_baselines(scenario: Scenario) -> list[str]:
+    names = ["forward-all", "agnostic", "sfp"]
+    if not scenario.has_paper_uplink:
+        names.insert(1, "best-relay")
+    if scenario.downlink == "average":
+        return names
+    if not np.allclose(np.multiply(own_split(scenario), scenario.rate), relay_rates(scenario)):
+        names.append("sfp@own-split")
+    names.append("rlc")
+    if scenario.field and scenario.downlink == "stream":
+        names.append("code-all")
+    names += ["threshold", "take-turns"]
+    return [*names, "hybrid:untuned", "hybrid"] if scenario.field else names
+
+
+def suite_name(scenario: Scenario) -> str | None:
+    plain = scenario.replace(horizon=None)
+    return next((name for name in SUITE if load_scenario(name) == plain), None)
+
+
+def shipped_names(name: str) -> list[str]:
+    """`learned` is training seed 0."""
+    return [f"learned:{seed}" if seed else "learned" for seed in shipped_seeds(name)]
+
+
+def entry(name: str, scenario: Scenario, scenario_name: str | None = None) -> Entry:
+    if is_baseline(name):
+        return baseline(name, scenario)
+    found = policy(name, scenario, scenario_name)
+    if isinstance(found, mrsa_agents.Agent):
+        found.check_fits(scenario)
+    return Entry.of(name, found, scenario)
+
+
+def policy(name: str, scenario: Scenario, scenario_name: str | None) -> Policy:
+    if family(name) == "learned" and "@" not in name:
+        trained_on = suite_name(scenario) or scenario_name
+        if trained_on not in SUITE:
+            raise InputError("agents are shipped for the named scenarios only; run `mrsa train`")
+        return mrsa_agents.load(":".join([str(trained_on), *name.split(":")[1:]]))
+    if name.startswith("sb3:"):
+        return mrsa_agents.load_sb3(name.removeprefix("sb3:"), scenario)
+    if Path(name).exists():
+        return mrsa_agents.load(Path(name))
+    if ":" in name:
+        return import_object(name)
+    if "/" in name:
+        raise InputError(f"there is no run folder {name}; `mrsa train --out {name}` makes one")
+    raise unknown("policy", name, [*NAMES, "learned", "a run folder", "module:name", "sb3:FILE"])

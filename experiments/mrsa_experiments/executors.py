@@ -1,0 +1,52 @@
+"""Where cells run: on the local cores, or on a Dask cluster."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
+
+from joblib import Parallel, delayed
+
+from mrsa_experiments.cells import Cell, Outcome, run_cell
+from mrsa_gym import InputError
+
+_CONNECT_SECONDS = 10
+Finished = Iterator[tuple[Cell, Outcome]]
+
+
+def on_cores(cells: Sequence[Cell], jobs: int) -> Finished:
+    left = dict(enumerate(cells))
+    try:
+        work = (delayed(_numbered)(number, cell) for number, cell in enumerate(cells))
+        for number, outcome in Parallel(jobs, batch_size=1, return_as="generator_unordered")(work):
+            yield left.pop(number), outcome
+    except BrokenProcessPool:
+        # A worker died and took the pool with it. Halving the rest singles out a cell that kills.
+        rest = list(left.values())
+        if len(cells) == 1:
+            yield cells[0], Outcome(error="its process was killed; it may need more memory")
+            return
+        for half in rest[: len(rest) // 2], rest[len(rest) // 2 :]:
+            yield from on_cores(half, jobs)
+
+
+def on_cluster(cells: Sequence[Cell], address: str) -> Finished:
+    """Dask hands the cell of a worker that dies to another."""
+    from distributed import Client, as_completed
+
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
+        ) from None
+    with client:
+        futures = {client.submit(run_cell, cell, pure=False): cell for cell in cells}
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = Outcome(error=f"{type(error).__name__}: {error}".partition("\n")[0])
+            yield futures.pop(future), outcome
+
+
+def _numbered(number: int, cell: Cell) -> tuple[int, Outcome]:
+    return number, run_cell(cell)

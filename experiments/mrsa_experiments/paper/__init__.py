@@ -1,0 +1,1 @@
+"""The paper's six result figures and its claims, from theory and from this simulator."""

@@ -1,0 +1,65 @@
+"""The look that all figures share. No window is opened and no global style is changed."""
+
+import contextlib
+import io
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from mrsa_agents.storage import write_atomically
+
+# Okabe and Ito's palette, which stays distinct under colour blindness, and three more.
+COLOURS = (
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9",
+    "#7b5ea7", "#8c6d31", "#7f7f7f",
+)  # fmt: skip
+MARKERS = "osD^vP<X>*"
+THROUGHPUT = "throughput (packets per slot)"
+RATE = "downlink rate $R$ (packets per slot)"
+BOUND: dict[str, Any] = {"color": "black", "linewidth": 1}
+
+_STYLE: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.grid": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.markersize": 4.5,
+    "errorbar.capsize": 2,
+    "pdf.fonttype": 42,
+}
+
+
+@contextlib.contextmanager
+def figure(*paths: Path, size: tuple[float, float] = (6.4, 4.2)) -> Iterator[Figure]:
+    """A figure that is saved to each path, in the format of its suffix, when the block ends."""
+    with mpl.rc_context(_STYLE):
+        drawing = Figure(size, layout="constrained")
+        yield drawing
+        for path in paths:
+            data = io.BytesIO()
+            drawing.savefig(data, format=path.suffix[1:], dpi=150)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, data.getvalue())
+
+
+def style(number: int) -> dict[str, Any]:
+    return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
+
+
+def plain(text: str) -> str:
+    """A user's name for something, safe from being read as mathematics or as a hidden label."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def spreads(intervals: Sequence[Sequence[float] | None]) -> list[float]:
+    return [0 if interval is None else (interval[1] - interval[0]) / 2 for interval in intervals]

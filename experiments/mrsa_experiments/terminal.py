@@ -1,0 +1,59 @@
+"""Output for people. Names come from users' files, so no text is ever read as markup."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Protocol, TypeVar
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+
+Item = TypeVar("Item")
+_WIDEST = 1000
+
+
+class Report(Protocol):
+    def __call__(self, done: float, total: float, note: str = "") -> None: ...
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
+) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for number, title in enumerate(header):
+        table.add_column(title, justify="left" if number < text_columns else "right")
+    for row in rows:
+        table.add_row(*row)
+    # A narrow window may wrap the lines, but no figure is cut short.
+    Console(markup=False, emoji=False, highlight=False, width=_WIDEST).print(table)
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[Report]:
+    """On standard error, so that it never mixes with results."""
+    columns = (
+        progress.TextColumn(title, markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+    )
+    console = Console(stderr=True)
+    with progress.Progress(
+        *columns, console=console, refresh_per_second=2, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("", total=None)
+
+        def report(done: float, total: float, note: str = "") -> None:
+            bar.update(task, completed=done, total=total, description=note)
+
+        yield report
+
+
+def tracked(title: str, items: Sequence[Item]) -> Iterator[Item]:
+    """The items, behind a progress bar that names the current one if it is text."""
+    with progress_bar(title) as report:
+        for done, item in enumerate(items):
+            report(done, len(items), item if isinstance(item, str) else "")
+            yield item
+        report(len(items), len(items))
