@@ -1,0 +1,59 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from mrsa_experiments.cli import main
+
+os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
+
+
+@pytest.fixture(autouse=True)
+def _own_working_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture
+def mrsa(capsys):
+    """Run a command that must succeed, and return its JSON."""
+
+    def run(*words):
+        status = main([*map(str, words), "--json"])
+        out, err = capsys.readouterr()
+        assert status == 0, err
+        return json.loads(out)
+
+    return run
+
+
+@pytest.fixture
+def refused(capsys):
+    """Run a command that must be refused, and return its last line, which is the message."""
+
+    def run(*words):
+        try:
+            status = main(list(map(str, words)))
+        except SystemExit as exit_:
+            status = exit_.code
+        err = capsys.readouterr().err
+        assert status == 2
+        assert "Traceback" not in err
+        return err.splitlines()[-1]
+
+    return run
+
+
+@pytest.fixture
+def python():
+    """Run code in a new interpreter, and return what it printed."""
+
+    def run(*arguments, **environment):
+        command, env = [sys.executable, *map(str, arguments)], os.environ | environment
+        done = subprocess.run(command, capture_output=True, text=True, env=env, timeout=600)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
