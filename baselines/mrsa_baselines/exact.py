@@ -94,8 +94,9 @@ class _Acceptance:
             **{name: senses[name][:, None] for name in features.senses},
         )
         self.rows_per_slot = scenario.relays * self._situations[..., 0].size
-        # An idle network shows the columns that depend on the clock alone.
-        self._clock = Simulator(scenario.replace(load=0), 1)
+        # In a network that drops everything, all other columns depend on the clock alone.
+        self._of_traffic = np.isin(features.names, ["decoded", *features.senses])
+        self._clock = Simulator(scenario, 1)
         self._clock.seed({0: np.random.default_rng(0)})
         self._clock_out = self._clock.reset()
 
@@ -106,6 +107,7 @@ class _Acceptance:
         for slot in range(slots):
             clock[slot] = self._clock_out.rows[0]
             self._clock.step(idle, self._clock_out)
+        clock[..., self._of_traffic] = 0
         rows = clock[:, :, None, None] + self._situations
         table = probabilities(
             self._policy, rows.reshape(-1, rows.shape[-1]), self._scenario.actions

@@ -1,0 +1,1 @@
+"""What `mrsa speed` measures."""
