@@ -8,7 +8,7 @@ from mrsa_gym import limits
 from mrsa_gym.errors import InputError
 from mrsa_gym.kernel import state as kernel
 from mrsa_gym.kernel.fields import field_tables
-from mrsa_gym.kernel.sink import ROW_ALIGNMENT
+from mrsa_gym.kernel.intrinsics import BLOCK
 from mrsa_gym.scenario import DOWNLINKS, Scenario
 from mrsa_gym.split import rate_units
 from mrsa_gym.uplinks.base import Block
@@ -51,7 +51,7 @@ def allocate(
 
 def _layout(scenario: Scenario) -> Layout:
     """The shape and type of each array, for one environment."""
-    index = np.dtype(np.int32)
+    index = np.dtype(np.uint32)
     rings = (scenario.relays, scenario.buffer)
     layout: Layout = {
         "envs": ((), kernel.ENV),
@@ -64,7 +64,7 @@ def _layout(scenario: Scenario) -> Layout:
         life = scenario.buffer if scenario.deadline is None else scenario.deadline + 1
         unknowns = scenario.relays * life
         equations = min(unknowns, math.ceil(scenario.rate * life) + scenario.relays) + 1
-        columns = math.ceil(unknowns / ROW_ALIGNMENT) * ROW_ALIGNMENT
+        columns = math.ceil(unknowns / BLOCK) * BLOCK
         layout |= {
             "packets": ((unknowns,), kernel.PACKET),
             "pools": (rings, index),

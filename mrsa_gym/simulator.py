@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from mrsa_gym import limits, values
+from mrsa_gym import limits, threads, values
 from mrsa_gym.actions import action_array, wrong_action
 from mrsa_gym.allocation import allocate, check_memory
 from mrsa_gym.features import Features
@@ -89,7 +89,8 @@ class Simulator:
         checked = action_array(actions, shape or batch_shape, self.scenario.actions)
         if self._steps_in_stock == 0:
             self._restock(self.seeded)
-        if not self._step(self.state, self.coding, checked.reshape(batch_shape), out, 0, self.envs):
+        batch = checked.reshape(batch_shape)
+        if not threads.run(self._step, self.envs, self.state, self.coding, batch, out):
             raise wrong_action(checked, self.scenario.actions)
         self._steps_in_stock -= 1
 
@@ -114,18 +115,20 @@ class Simulator:
         self.require_seeds()
         cursors = self.state.envs["cursor"]
         spent = among & (cursors == self._feed.slots)
+        which = slice(None) if spent.all() else spent  # A slice is far faster.
         for array in self.block:
-            np.copyto(array[0], array[-1], where=spent.reshape(-1, *[1] * (array.ndim - 2)))
+            array[0, which] = array[-1, which]
         self._feed.fill(Block(*(array[1:] for array in self.block)), spent)
         if self.scenario.sensing == 0:
             self.block.sensed.fill(0)
-        cursors[spent] = 0
+        cursors[which] = 0
         self._steps_in_stock = self._feed.slots - int(cursors.max())
 
     @functools.cached_property
     def _step(self) -> Callable[..., bool]:
         actions = np.zeros(self.state.relays.shape, np.int64)
-        return specialised(step.step, self.state, self.coding, actions, self.new_outputs(), 0, 0)
+        out = self.new_outputs()
+        return specialised(step.step, self.state, self.coding, actions, out, threads.ALONE)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_step"}

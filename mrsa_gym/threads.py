@@ -1,3 +1,87 @@
+"""Helper threads for large batches.
+
+numba's own `prange` is not used: with OpenMP a forked child is killed, and its other backends are
+either too slow to wake or not installed.
+"""
+
 import os
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from mrsa_gym.kernel.sharing import CHUNKS, Seat, new_board
+
+_ENVS_PER_THREAD = 1024
+_MOST_THREADS = 8
+ALONE = Seat(new_board(), 0, 0)
+
+
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0))
+    """The environment variable NUMBA_NUM_THREADS lowers it; joblib sets that in its workers."""
+    return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+
+
+def run(kernel: Callable[..., Any], envs: int, *arguments: Any) -> Any:
+    """`kernel(*arguments, seat)`, on as many threads as the batch can keep busy."""
+    if envs < 2 * _ENVS_PER_THREAD:
+        return kernel(*arguments, ALONE)
+    with _team.in_use:
+        threads = min(envs // _ENVS_PER_THREAD, usable_cores(), _MOST_THREADS)
+        return _team.run(kernel, arguments, threads)
+
+
+class _Team:
+    def __init__(self) -> None:
+        self.in_use = threading.Lock()
+        self._board, self._jobs = new_board(), 0
+        self._work: tuple[Callable[..., Any], tuple[Any, ...], int, int] | None = None
+        self._helpers: list[tuple[threading.Thread, threading.Lock]] = []
+        self._dismissed = False
+
+    def run(self, kernel: Callable[..., Any], arguments: tuple[Any, ...], threads: int) -> Any:
+        while len(self._helpers) < threads - 1:
+            self._hire()
+        self._jobs += 1
+        self._work = kernel, arguments, self._jobs, threads
+        try:
+            self._ring(threads - 1)
+            return kernel(*arguments, Seat(self._board, self._jobs, 0))
+        finally:
+            self._work = None
+
+    def dismiss(self) -> None:
+        """Threads do not survive a fork, so they end before one and are hired anew afterwards."""
+        self.in_use.acquire()
+        self._dismissed = True
+        self._ring(len(self._helpers))
+        while self._helpers:
+            self._helpers.pop()[0].join()
+        self._dismissed = False
+
+    def _hire(self) -> None:
+        bell, number = threading.Lock(), len(self._helpers) + 1
+        thread = threading.Thread(target=self._serve, args=(number, bell), daemon=True)
+        thread.start()
+        self._helpers.append((thread, bell))
+
+    def _ring(self, helpers: int) -> None:
+        for _, bell in self._helpers[:helpers]:
+            if bell.locked():
+                bell.release()
+
+    def _serve(self, number: int, bell: threading.Lock) -> None:
+        while bell.acquire() and not self._dismissed:
+            self._help(number)
+
+    def _help(self, number: int) -> None:
+        if work := self._work:
+            kernel, arguments, job, threads = work
+            kernel(*arguments, Seat(self._board, job, CHUNKS * number // threads))
+
+
+_team = _Team()
+if hasattr(os, "register_at_fork"):
+    _resume = _team.in_use.release
+    os.register_at_fork(before=_team.dismiss, after_in_parent=_resume, after_in_child=_resume)

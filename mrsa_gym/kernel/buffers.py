@@ -1,5 +1,7 @@
 """A relay's queue and coding pool: two rings that share `buffer` cells."""
 
+import numpy as np
+
 from mrsa_gym.kernel.jit import inlined
 from mrsa_gym.kernel.packets import age, release
 from mrsa_gym.kernel.state import Coding, World
@@ -9,7 +11,8 @@ from mrsa_gym.kernel.state import Coding, World
 def cell(world: World, head: int, offset: int) -> int:
     """The place in a ring that lies `offset` cells after `head`."""
     place = head + offset
-    return place - world.rules.buffer if place >= world.rules.buffer else place
+    wrapped = place - world.rules.buffer if place >= world.rules.buffer else place
+    return np.uint32(wrapped)  # type: ignore[return-value]
 
 
 @inlined

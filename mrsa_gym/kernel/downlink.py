@@ -85,9 +85,8 @@ def _send_combination(world: World, coding: Coding, k: int) -> None:
         index = coding.pools[world.number, k, cell(world, relay.pool_head, offset)]
         if not world.packets[index].known:
             coefficient = random_element(env.key, env.coefficients + offset, len(coding.field.add))
-            if coefficient:
-                add_term(world, coding, index, coefficient)  # type: ignore[arg-type]
-                has_unknowns = True
+            add_term(world, coding, index, coefficient)  # type: ignore[arg-type]
+            has_unknowns = True
     env.coefficients += relay.pooled
     relay.uncovered = max(relay.uncovered - 1, 0)
     relay.fresh = 0

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,6 +21,12 @@ _BUILD = f"{zlib.crc32(_SOURCES):08x}{'_checked' if numba.config.BOUNDSCHECK els
 def inlined(function: Function) -> Function:
     """Compile a helper into each of its callers."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@inlined
+def indices(start: int, stop: int) -> range:
+    """An unsigned range. For a signed index, numba spends three instructions on a negative one."""
+    return range(np.uint64(start), np.uint64(stop))
 
 
 def compiled(function: Function, **options: Any) -> Function:

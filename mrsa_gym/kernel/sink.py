@@ -11,12 +11,10 @@ oldest unknown in its equation, so a packet that expires appears in no equation 
 import numpy as np
 
 from mrsa_gym.kernel.fields import Field
-from mrsa_gym.kernel.jit import inlined
+from mrsa_gym.kernel.intrinsics import BLOCK, block_is_set, xor_block
+from mrsa_gym.kernel.jit import indices, inlined
 from mrsa_gym.kernel.packets import age, deliver, release
 from mrsa_gym.kernel.state import ABSENT, FREE, PIVOT, Coding, World
-
-# The matrix's rows are padded to this, so that a binary row is added in whole vector registers.
-ROW_ALIGNMENT = 32
 
 
 @inlined
@@ -29,6 +27,8 @@ def add_term(world: World, coding: Coding, index: int, coefficient: int) -> None
         _add_multiple(coding.field, incoming, matrix[packet.place], coefficient, env.columns)
         return
     if packet.role == ABSENT:
+        if not coefficient:
+            return
         packet.role, packet.place = FREE, env.columns
         coding.columns[world.number, env.columns] = index
         env.columns += 1
@@ -42,20 +42,22 @@ def eliminate(world: World, coding: Coding) -> bool:
     env, field = world.env, coding.field
     matrix = coding.matrix[world.number]
     incoming = matrix[env.equations]
-    column = _oldest_column(world, coding, incoming)
-    if column < 0:
+    if _is_zero(incoming, env.columns):
         return False
 
+    column = _oldest_column(world, coding, incoming)
     index = coding.columns[world.number, column]
-    scale = field.multiply[field.minus_inverse[_take(incoming, column, env.columns)]]
-    for j in range(env.columns):
-        incoming[j] = scale[incoming[j]]
-    unlocked = _is_zero(incoming, env.columns)
-    for i in range(env.equations):
-        factor = _take(matrix[i], column, env.columns)
-        if factor:
-            _add_multiple(field, matrix[i], incoming, factor, env.columns)
-            unlocked |= _is_zero(matrix[i], env.columns)
+    width = env.columns
+    if len(field.add) > 2:
+        scale = field.multiply[field.minus_inverse[incoming[column]]]
+        for j in indices(0, width):
+            incoming[j] = scale[incoming[j]]
+    unlocked = False
+    for i in indices(0, env.equations):
+        unlocked |= _add_multiple(field, matrix[i], incoming, matrix[i, column], width)
+        _take(matrix[i], column, width)
+    _take(incoming, column, width)
+    unlocked |= _is_zero(incoming, width)
     _forget_column(world, coding, column)
 
     world.packets[index].role, world.packets[index].place = PIVOT, env.equations
@@ -80,7 +82,7 @@ def expire_unknowns(world: World, coding: Coding, deadline: int) -> None:
         for column in range(env.columns - 1, -1, -1):
             index = coding.columns[world.number, column]
             if _expires(world, index, deadline):
-                for row in range(env.equations):
+                for row in indices(0, env.equations):
                     _take(coding.matrix[world.number, row], column, env.columns)
                 _forget_column(world, coding, column)
                 world.tally.expired += release(world, index)
@@ -90,8 +92,8 @@ def expire_unknowns(world: World, coding: Coding, deadline: int) -> None:
 @inlined
 def clear_sink(world: World, coding: Coding) -> None:
     env = world.env
-    for row in range(env.equations):
-        for column in range(env.columns):
+    for row in indices(0, env.equations):
+        for column in indices(0, env.columns):
             coding.matrix[world.number, row, column] = 0
     env.equations = env.columns = env.sink_age = 0
 
@@ -106,12 +108,11 @@ def _expires(world: World, index: int, deadline: int) -> bool:
 
 @inlined
 def _oldest_column(world: World, coding: Coding, equation: np.ndarray) -> int:
-    oldest, oldest_age = -1, -1
-    for column in range(world.env.columns):
-        column_age = age(world, coding.columns[world.number, column]) if equation[column] else -1
-        if column_age > oldest_age:
-            oldest, oldest_age = column, column_age
-    return oldest
+    oldest = -1  # Its age in the upper half and its column in the lower, so nothing branches.
+    for column in indices(0, world.env.columns):
+        ranked = age(world, coding.columns[world.number, column]) << 32 | np.int64(column)
+        oldest = max(oldest, ranked | -np.int64(equation[column] == 0))
+    return np.uint32(oldest)  # type: ignore[return-value]
 
 
 @inlined
@@ -130,7 +131,7 @@ def _remove_equation(world: World, coding: Coding, row: int) -> None:
     matrix, pivots = coding.matrix[world.number], coding.pivots[world.number]
     world.env.equations -= 1
     last = world.env.equations
-    for column in range(world.env.columns):
+    for column in indices(0, world.env.columns):
         matrix[row, column] = matrix[last, column]
         matrix[last, column] = 0
     world.packets[pivots[row]].role = ABSENT
@@ -149,33 +150,41 @@ def _forget_column(world: World, coding: Coding, column: int) -> None:
 
 
 @inlined
-def _take(row: np.ndarray, column: int, width: int) -> int:
+def _take(row: np.ndarray, column: int, width: int) -> None:
     """Remove an entry from a row, and move the last entry into its place."""
-    entry = row[column]
-    row[column] = row[width - 1]
-    row[width - 1] = 0
-    return entry
+    last = np.uint32(width - 1)
+    row[np.uint32(column)] = row[last]
+    row[last] = 0
 
 
 @inlined
 def _is_zero(row: np.ndarray, width: int) -> bool:
-    column = 0
-    while column < width and row[column] == 0:
-        column += 1
-    return column == width
+    start = 0
+    while start < width and not block_is_set(row, start):
+        start += BLOCK
+    return start >= width
 
 
 @inlined
 def _add_multiple(
     field: Field, target: np.ndarray, source: np.ndarray, factor: int, width: int
-) -> None:
-    order, times = len(field.add), field.multiply[factor]
-    if order == 2:
-        for j in range((width + ROW_ALIGNMENT - 1) // ROW_ALIGNMENT * ROW_ALIGNMENT):
-            target[j] ^= source[j]
+) -> bool:
+    """True if that turns the target to zero."""
+    order, times, left = len(field.add), field.multiply[factor], 0
+    if order == 2:  # Half of all factors are 0, and adding nothing is cheaper than guessing which.
+        start = 0
+        while start < width:
+            xor_block(target, source, start, -factor)
+            left |= block_is_set(target, start)
+            start += BLOCK
+    elif factor == 0:
+        return False
     elif order % 2 == 0:
-        for j in range(width):
+        for j in indices(0, width):
             target[j] ^= times[source[j]]
+            left |= target[j]
     else:
-        for j in range(width):
+        for j in indices(0, width):
             target[j] = field.add[target[j], times[source[j]]]
+            left |= target[j]
+    return left == 0

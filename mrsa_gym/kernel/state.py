@@ -20,6 +20,7 @@ GRANT = 10**9  # Rates are whole numbers of 1e-9 grants, so that nothing drifts.
 NO_DEADLINE = -1
 
 
+# Whatever serves as an index is unsigned, which spares numba's test for a negative one.
 def _record(**fields: str) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
 
@@ -48,11 +49,11 @@ ENV = _record(
     slot="i8",
     key="u8",  # of the stream of coding coefficients
     coefficients="i8",  # drawn so far
-    cursor="i4",  # the current slot's place in the block of traffic
-    unused="i4",  # first of the linked list of unused packet records
+    cursor="u4",  # the current slot's place in the block of traffic
+    unused="u4",  # first of the linked list of unused packet records
     pending="i4",  # packets that are collected, but neither delivered nor lost
-    equations="i4",
-    columns="i4",
+    equations="u4",
+    columns="u4",
     sink_age="i4",  # at least the age of the oldest packet in the equations
     frame_slot="i2",
     turn="i1",
@@ -62,9 +63,9 @@ RELAY = _record(
     credit="i8",  # in 1e-9 grants
     wait="i4",  # slots until the next grant
     packet="i4",  # record of this slot's packet, kept by the first relay that decoded it
-    queue_head="i2",
+    queue_head="u2",
     queued="i2",
-    pool_head="i2",
+    pool_head="u2",
     pooled="i2",
     uncovered="i2",
     fresh="i2",
@@ -73,8 +74,8 @@ RELAY = _record(
 
 PACKET = _record(
     slot="i4",
-    place="i4",  # its column if FREE, its equation if PIVOT
-    next_unused="i4",
+    place="u4",  # its column if FREE, its equation if PIVOT
+    next_unused="u4",
     queued="i1",  # copies in queues
     pooled="i1",  # copies in pools
     role="i1",

@@ -7,6 +7,7 @@ from mrsa_gym.kernel.downlink import slots_to_grant, use_grants
 from mrsa_gym.kernel.jit import compiled, inlined
 from mrsa_gym.kernel.observe import observe
 from mrsa_gym.kernel.packets import clear_packets, new_packet, release
+from mrsa_gym.kernel.sharing import NO_CHUNK, Seat, envs_of, first_chunk, is_caller, next_chunk
 from mrsa_gym.kernel.sink import clear_sink, expire_unknowns
 from mrsa_gym.kernel.state import (
     CODE,
@@ -27,17 +28,21 @@ _UNWANTED, _WITHOUT_ROOM = -1, -2
 
 @compiled
 def step(
-    state: State, coding: Coding | None, actions: np.ndarray, out: Outputs, first: int, last: int
+    state: State, coding: Coding | None, actions: np.ndarray, out: Outputs, seat: Seat
 ) -> bool:
-    """Advance environments `first` to `last` - 1. With any wrong action, do nothing: False."""
-    if not _are_allowed(actions, state.rules[0].actions):
+    """Advance all environments. With any wrong action, do nothing and return False."""
+    if is_caller(seat) and not _are_allowed(actions, state.rules[0].actions):
         return False
     relays, senses = state.sensed.shape[2:]
-    if relays == 2 and senses == 1:
-        # The same code with the usual sizes as constants, so that its short loops are unrolled.
-        _advance(state, coding, actions, out, range(max(first, 0), last), 2, 1)
-    else:
-        _advance(state, coding, actions, out, range(max(first, 0), last), relays, senses)
+    chunk = first_chunk(seat)
+    while chunk != NO_CHUNK:
+        numbers = envs_of(seat, chunk, len(state.envs))
+        if relays == 2 and senses == 1:
+            # The same code with the usual sizes as constants, so that its short loops unroll.
+            _advance(state, coding, actions, out, numbers, 2, 1)
+        else:
+            _advance(state, coding, actions, out, numbers, relays, senses)
+        chunk = next_chunk(seat, chunk)
     return True
 
 
@@ -104,7 +109,7 @@ def _apply_actions(
             if first.packet < 0:
                 first.packet = new_packet(world)
                 stored += 1
-            _store(world, coding, k, first.packet, actions[k])
+            _store(world, coding, k, np.uint32(first.packet), actions[k])  # type: ignore[arg-type]
     world.tally.collected = collected
     world.tally.dropped = collected - wanted
     world.tally.overflowed += wanted - stored

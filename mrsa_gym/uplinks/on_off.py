@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsa_gym.kernel.jit import compiled, inlined
+from mrsa_gym import limits, threads
+from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.random import random_fraction
+from mrsa_gym.kernel.sharing import CHUNKS, NO_CHUNK, Seat, envs_of, first_chunk, next_chunk
 from mrsa_gym.uplinks.base import Block, Feed, Traffic, Uplink
 
 # Enough slots to hide the cost of a call, and few enough to stay in the processor's cache.
@@ -75,7 +77,7 @@ class OnOffUplink(Uplink):
 
 class _CompiledFeed(Feed):
     def __init__(self, tables: _Tables, envs: int) -> None:
-        self.slots = int(np.clip(_SLOTS_PER_FILL // envs, 4, 1024))
+        self.slots = int(np.clip(_SLOTS_PER_FILL // envs, 8, 1024))
         self._tables = tables
         self._keys = np.zeros(envs, np.uint64)
         self._drawn = np.zeros(envs, np.int64)
@@ -84,7 +86,8 @@ class _CompiledFeed(Feed):
         self._keys[env], self._drawn[env] = key, 0
 
     def fill(self, block: Block, chosen: np.ndarray) -> None:
-        _fill(self._tables, self._keys, self._drawn, block, chosen, np.empty(block.heard.shape[2]))
+        streams, scratch = (self._keys, self._drawn), np.empty((CHUNKS, limits.RELAYS))
+        threads.run(_fill, len(chosen), self._tables, *streams, block, chosen, scratch)
 
 
 def _alias_tables(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -106,20 +109,24 @@ def _fill(
     drawn: np.ndarray,
     block: Block,
     chosen: np.ndarray,
-    packets: np.ndarray,  # (relays,) scratch
+    scratch: np.ndarray,  # (chunks, relays or more)
+    seat: Seat,
 ) -> None:
     relays, senses = block.sensed.shape[2:]
-    for slot in range(len(block.heard)):
-        for env in range(len(keys)):
-            if not chosen[env]:
-                continue
-            place = block.heard[slot, env], block.sensed[slot, env], packets
-            if relays == 2 and senses == 1:  # as constants, so that the short loops are unrolled
-                senders = _draw_slot(tables, keys[env], drawn[env], *place, 2, 1)
-            else:
-                senders = _draw_slot(tables, keys[env], drawn[env], *place, relays, senses)
-            block.senders[slot, env] = senders
-            drawn[env] += 1 + relays
+    chunk = first_chunk(seat)
+    while chunk != NO_CHUNK:
+        packets = scratch[chunk]
+        for slot in indices(0, len(block.heard)):
+            for env in envs_of(seat, chunk, len(keys)):
+                if not chosen[env]:
+                    continue
+                place = keys[env], drawn[env], block.heard[slot, env], block.sensed[slot, env]
+                if relays == 2 and senses == 1:  # as constants, so that the short loops unroll
+                    block.senders[slot, env] = _draw_slot(tables, *place, packets, 2, 1)
+                else:
+                    block.senders[slot, env] = _draw_slot(tables, *place, packets, relays, senses)
+                drawn[env] += 1 + relays
+        chunk = next_chunk(seat, chunk)
 
 
 @inlined
