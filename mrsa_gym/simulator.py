@@ -20,10 +20,13 @@ from mrsa_gym.seeds import Purpose
 from mrsa_gym.uplinks import uplink_of
 from mrsa_gym.uplinks.base import Block
 
+# Made once, since numpy takes longer to interpret a type than to allocate an array.
+_FLOAT32, _INT32, _BOOL = np.dtype(np.float32), np.dtype(np.int32), np.dtype(bool)
+
 
 def counts(tallies: np.ndarray) -> np.ndarray:
     """(envs, len(COUNTERS)) a plain view of the tallies."""
-    return np.ndarray((len(tallies), len(COUNTERS)), np.int32, tallies)
+    return np.ndarray((len(tallies), len(COUNTERS)), _INT32, tallies)
 
 
 class Simulator:
@@ -52,15 +55,16 @@ class Simulator:
         self.state, self.coding = allocate(scenario, self.envs, self.block, autoreset)
         self.seeded = np.zeros(self.envs, bool)
         self._steps_in_stock = 0
+        self._rows_shape = (self.envs, relays, len(self.features.names))
 
     def action_space(self) -> gymnasium.spaces.MultiDiscrete:
         return gymnasium.spaces.MultiDiscrete([self.scenario.actions] * self.scenario.relays)
 
     def new_outputs(self) -> Outputs:
         return Outputs(
-            np.empty((self.envs, self.scenario.relays, len(self.features.names)), np.float32),
+            np.empty(self._rows_shape, _FLOAT32),
             np.empty(self.envs),
-            np.empty(self.envs, bool),
+            np.empty(self.envs, _BOOL),
             np.empty(self.envs, TALLY),
         )
 
@@ -89,7 +93,7 @@ class Simulator:
         checked = action_array(actions, shape or batch_shape, self.scenario.actions)
         if self._steps_in_stock == 0:
             self._restock(self.seeded)
-        batch = checked.reshape(batch_shape)
+        batch = checked.reshape(batch_shape) if shape else checked
         if not threads.run(self._step, self.envs, self.state, self.coding, batch, out):
             raise wrong_action(checked, self.scenario.actions)
         self._steps_in_stock -= 1

@@ -20,7 +20,7 @@ ALONE = Seat(new_board(), 0, 0)
 
 def usable_cores() -> int:
     """The environment variable NUMBA_NUM_THREADS lowers it; joblib sets that in its workers."""
-    return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    return numba.config.NUMBA_NUM_THREADS
 
 
 def run(kernel: Callable[..., Any], envs: int, *arguments: Any) -> Any:

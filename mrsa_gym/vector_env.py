@@ -17,7 +17,7 @@ from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator, counts
 
-_MASK_KEYS = tuple(f"_{name}" for name in COUNTERS)
+_INFO_KEYS = dict.fromkeys([*COUNTERS, *(f"_{name}" for name in COUNTERS)])
 
 Info = dict[str, Any]
 
@@ -134,7 +134,7 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
 
 
 def _info(tallies: np.ndarray, mask: np.ndarray) -> Info:
-    info = dict.fromkeys(_MASK_KEYS, mask)
+    info = dict.fromkeys(_INFO_KEYS, mask)
     info.update(zip(COUNTERS, counts(tallies).T))  # noqa: B905 (`strict` is slow)
     return info
 

@@ -104,7 +104,9 @@ class SlowSimulator:
             return
         if self.decoder:
             rank, payloads = self.decoder.rank, {packet: packet.payload for packet in terms}
-            recovered = self.decoder.receive(encode(payloads, list(terms.values()), self.scenario.field))
+            recovered = self.decoder.receive(
+                encode(payloads, list(terms.values()), self.scenario.field)
+            )
             useful = self.decoder.rank > rank
         else:
             recovered = {packet: packet.payload for packet in terms}

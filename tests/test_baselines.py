@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from helpers import CHANNEL, standard_error
 
 import mrsa_agents
+from helpers import CHANNEL, standard_error
 from mrsa_baselines import NoExactValue, baseline, bounds, exact_throughput, theory
 from mrsa_baselines.payloads import Decoder, encode
 from mrsa_gym import FORWARD, Features, InputError, Scenario, evaluate, load_scenario
@@ -48,7 +48,9 @@ def test_the_exact_value_lies_in_the_simulators_interval(settings):
 def test_a_trained_network_has_an_exact_value():
     agent = mrsa_agents.load("equal-split")
     found = evaluate(agent, "equal-split", slots=1_000_000)
-    assert exact_throughput(agent, "equal-split") == pytest.approx(found.throughput, abs=3 * standard_error(found))
+    assert exact_throughput(agent, "equal-split") == pytest.approx(
+        found.throughput, abs=3 * standard_error(found)
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +84,9 @@ def test_the_papers_split():
     expected = [single, *((0.9 - single) * added / added.sum())]
     assert relay_rates(Scenario(relays=3, rate=0.9)) == pytest.approx(expected, abs=1e-6)
     rest = (0.9 - single) / 2
-    assert relay_rates(Scenario(relays=3, rate=0.9, erasure=0)) == pytest.approx([single, rest, rest], abs=1e-6)
+    assert relay_rates(Scenario(relays=3, rate=0.9, erasure=0)) == pytest.approx(
+        [single, rest, rest], abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("rate", [0.1, 0.4, 0.45, 0.6, 0.9])

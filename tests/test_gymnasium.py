@@ -96,7 +96,9 @@ def test_episodes_have_their_length_also_after_an_early_reset():
         env.reset(seed=0)
         env.step([1, 1])
         env.reset()
-        assert [env.step([1, 1])[2:4] for _ in range(length)] == [(False, False)] * (length - 1) + [(False, True)]
+        assert [env.step([1, 1])[2:4] for _ in range(length)] == [(False, False)] * (length - 1) + [
+            (False, True)
+        ]
     batch = gym.make_vec(CODE, 2, max_episode_steps=2)
     batch.reset(seed=0)
     assert [batch.step(np.ones((2, 2), int))[3].all() for _ in range(2)] == [False, True]
@@ -193,7 +195,9 @@ def test_worker_processes_know_the_id_and_give_the_same(python, context):
 
 def test_it_runs_where_no_cache_can_be_written(python):
     """Files stand where the cache folders would go, which stops even the superuser."""
-    shutil.copytree(Path(mrsa_gym.__file__).parent, "mrsa_gym", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(mrsa_gym.__file__).parent, "mrsa_gym", ignore=shutil.ignore_patterns("__pycache__")
+    )
     for package in list(Path("mrsa_gym").rglob("__init__.py")):
         package.with_name("__pycache__").touch()
     Path("home").touch()
@@ -202,7 +206,9 @@ def test_it_runs_where_no_cache_can_be_written(python):
         "print(mrsa_gym.__file__, sum(env.step([1, 1])[1] for _ in range(50)))"
     )
     nowhere = str(Path("home").resolve())
-    place, reward = python("-c", code, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR="").split()
+    place, reward = python(
+        "-c", code, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=""
+    ).split()
     assert Path(place).resolve().is_relative_to(Path.cwd())
     assert float(reward) > 0
 
@@ -211,7 +217,14 @@ def test_it_runs_where_no_cache_can_be_written(python):
     "settings",
     [
         {"buffer": 4096, "rate": 0, "load": 1, "erasure": 0},
-        {"buffer": 4095, "downlink": "frame", "rate": 100, "relays": 16, "sensing": 1000, "load": 1000},
+        {
+            "buffer": 4095,
+            "downlink": "frame",
+            "rate": 100,
+            "relays": 16,
+            "sensing": 1000,
+            "load": 1000,
+        },
         {"buffer": 41, "rate": 1e-9, "field": 2},
     ],
 )

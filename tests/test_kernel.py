@@ -5,9 +5,8 @@ import galois
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import Script, random_scenario
-from slow_simulator import GRANT, SlowSimulator
 
+from helpers import Script, random_scenario
 from mrsa_gym import CODE, DROP, FORWARD, Features, Scenario
 from mrsa_gym.env import RelayEnv
 from mrsa_gym.kernel.fields import field_tables
@@ -15,6 +14,7 @@ from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.split import rate_units
 from mrsa_gym.values import prime_power
 from mrsa_gym.vector_env import RelayVectorEnv
+from slow_simulator import GRANT, SlowSimulator
 
 CODED = [
     {"rate": 0.8, "buffer": 4, "deadline": 9},
@@ -40,7 +40,9 @@ def agree_step_by_step(settings, slots):
     slow = SlowSimulator(scenario, rate_units(scenario).tolist(), key)
     seen = collections.Counter()
     for slot in range(slots):
-        actions = random.choice(scenario.actions, relays, p=[0.1, 0.25, 0.65] if scenario.field else [0.2, 0.8])
+        actions = random.choice(
+            scenario.actions, relays, p=[0.1, 0.25, 0.65] if scenario.field else [0.2, 0.8]
+        )
         rows, reward, _, _, info = env.step(actions)
         expected_reward, count = slow.step(packets[slot].tolist(), actions)
         assert (reward, info) == (expected_reward, {name: count[name] for name in COUNTERS}), slot

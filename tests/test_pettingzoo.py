@@ -21,11 +21,16 @@ def test_pettingzoos_own_tests(env_id):
 
 
 def test_each_agent_sees_its_row_of_the_same_network():
-    parallel, single = parallel_env(relays=3, field=4, horizon=40), gym.make("mrsa/Forward-v0", relays=3, field=4)
+    parallel, single = (
+        parallel_env(relays=3, field=4, horizon=40),
+        gym.make("mrsa/Forward-v0", relays=3, field=4),
+    )
     parallel.reset(seed=2)
     single.reset(seed=2)
     while parallel.agents:
-        observations, rewards, _, truncations, infos = parallel.step({"relay_2": 0, "relay_0": 1, "relay_1": 2})
+        observations, rewards, _, truncations, infos = parallel.step(
+            {"relay_2": 0, "relay_0": 1, "relay_1": 2}
+        )
         rows, reward, *_, info = single.step([1, 2, 0])
         np.testing.assert_array_equal(list(observations.values()), rows)
         assert (rewards["relay_1"], infos["relay_2"]) == (reward, info)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import torch
-from helpers import Script
 from stable_baselines3 import PPO
 
 import mrsa_agents
+from helpers import Script
 from mrsa_agents.training_view import CRITIC_COLUMNS
 from mrsa_baselines import baseline
 from mrsa_gym import Features, evaluate, load_scenario
@@ -20,7 +20,10 @@ from mrsa_gym.vector_env import RelayVectorEnv
 def test_a_row_does_not_depend_on_what_others_decode_or_do(name, relay):
     random = np.random.default_rng(0)
     scenario = load_scenario(name, relays=3, split="equal")
-    own_packets, own_actions = random.integers(-1, 1, 400), random.integers(scenario.actions, size=400)
+    own_packets, own_actions = (
+        random.integers(-1, 1, 400),
+        random.integers(scenario.actions, size=400),
+    )
 
     def rows_and_rewards(seed):
         packets = random.integers(-1, 2, (400, 3))
@@ -43,7 +46,9 @@ def test_a_relay_senses_no_more_than_it_may(sensing):
     features = Features(env.scenario)
     senders = env._simulator.block.senders[1, :, None].repeat(2, axis=1)
     assert senders.max() > 5
-    np.testing.assert_array_equal(features.read(rows, "interference"), (senders > 1) & (sensing > 0))
+    np.testing.assert_array_equal(
+        features.read(rows, "interference"), (senders > 1) & (sensing > 0)
+    )
     if sensing > 1:
         np.testing.assert_array_equal(features.read(rows, "interferers"), (senders - 1).clip(0, 3))
     else:

@@ -1,9 +1,9 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import Script
 from PIL import Image
 
+from helpers import Script
 from mrsa_gym import CODE, FORWARD, InputError
 from mrsa_gym.env import RelayEnv
 

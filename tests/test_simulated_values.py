@@ -1,11 +1,11 @@
 """The simulator and the baselines against values that were computed independently."""
 
 import pytest
-from helpers import standard_error
-from test_theory import OPTIMA, UPLINK
 
+from helpers import standard_error
 from mrsa_baselines import baseline, exact_throughput
 from mrsa_gym import Scenario, evaluate
+from test_theory import OPTIMA, UPLINK
 
 SIMULATED, QUEUE = 0.003, 3e-4  # how closely the independent values hold
 
@@ -18,7 +18,9 @@ def measure(name, slots=1_500_000, **settings):
 @pytest.mark.parametrize("row", UPLINK)
 def test_uplink(row):
     relays, load, erasure, throughput, _ = row
-    found = measure("forward-all", 500_000, relays=relays, load=load, erasure=erasure, downlink="average")
+    found = measure(
+        "forward-all", 500_000, relays=relays, load=load, erasure=erasure, downlink="average"
+    )
     assert found.throughput == pytest.approx(throughput, abs=4 * standard_error(found))
 
 
@@ -26,7 +28,9 @@ def test_uplink(row):
 def test_optimal_sfp(row):
     relays, rate, *throughputs = row
     for sensing, expected in zip((0, 1, 10), throughputs, strict=True):
-        found = measure("sfp", 400_000, relays=relays, rate=rate, sensing=sensing, downlink="average")
+        found = measure(
+            "sfp", 400_000, relays=relays, rate=rate, sensing=sensing, downlink="average"
+        )
         assert found.throughput == pytest.approx(expected, abs=4 * standard_error(found))
         assert found.rate_used == pytest.approx(rate, abs=0.006)
 
@@ -47,7 +51,9 @@ def test_optimal_sfp(row):
 def test_queues(rate, buffer, sfp, forward_all, threshold):
     scenario = Scenario(rate=rate, buffer=buffer)
     for name, expected in {"sfp": sfp, "forward-all": forward_all, "threshold": threshold}.items():
-        assert exact_throughput(baseline(name, scenario), scenario) == pytest.approx(expected, abs=QUEUE)
+        assert exact_throughput(baseline(name, scenario), scenario) == pytest.approx(
+            expected, abs=QUEUE
+        )
     found = measure("sfp", 500_000, rate=rate, buffer=buffer)
     assert found.throughput == pytest.approx(sfp, abs=4 * standard_error(found))
 
@@ -73,7 +79,9 @@ def test_frames(buffer, rate, rlc, sfp):
 @pytest.mark.parametrize(("second", "expected"), [(2, 0.1964), (5, 0.3017), (9, 0.4735)])
 def test_frames_with_whole_numbers_of_combinations(second, expected):
     sent = 9 + second
-    found = measure("rlc", downlink="frame", buffer=25, rate=sent / 25, split=[9 / sent, second / sent])
+    found = measure(
+        "rlc", downlink="frame", buffer=25, rate=sent / 25, split=[9 / sent, second / sent]
+    )
     assert found.throughput == pytest.approx(expected, abs=SIMULATED)
 
 
@@ -82,7 +90,7 @@ def test_frames_with_whole_numbers_of_combinations(second, expected):
     [
         (2, 0.65, 4, 0.514, 0.497),
         (2, 0.65, 8, 0.533, 0.541),
-        (2, 0.545, 8, 0.482, 0.327),
+        (2, 0.545, 8, 0.482, 0.332),  # see docs/paper.md for this value's source
         (2, 0.6, 25, 0.534, 0.522),
         (4, 0.9, 8, 0.692, 0.706),
     ],

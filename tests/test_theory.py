@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 import pytest
-from helpers import CHANNEL
 from scipy import optimize
 
+from helpers import CHANNEL
 from mrsa_baselines import theory
 from mrsa_gym import InputError
 
@@ -55,7 +55,10 @@ def test_rlc_approximation_values():
 def test_uplink_agrees_with_the_papers_alternating_sums(relays):
     def terms(count):
         return [
-            (-1) ** k * math.comb(count, k) * (1 - ERASURES) ** k * np.exp(-LOADS * (1 - ERASURES**k))
+            (-1) ** k
+            * math.comb(count, k)
+            * (1 - ERASURES) ** k
+            * np.exp(-LOADS * (1 - ERASURES**k))
             for k in range(count + 1)
         ]
 
@@ -63,7 +66,9 @@ def test_uplink_agrees_with_the_papers_alternating_sums(relays):
     assert theory.loss_rate(relays, LOADS, ERASURES) == pytest.approx(sum(terms(relays)), abs=1e-9)
     assert theory.uplink_throughput(relays, LOADS, ERASURES) == pytest.approx(throughput, abs=1e-9)
     omega = -LOADS * sum(terms(relays - 1)[1:])
-    assert theory.rate_bound(1, relays, LOADS, ERASURES) == pytest.approx(throughput - omega, abs=1e-9)
+    assert theory.rate_bound(1, relays, LOADS, ERASURES) == pytest.approx(
+        throughput - omega, abs=1e-9
+    )
 
 
 def test_edges_of_the_uplink():
@@ -73,13 +78,17 @@ def test_edges_of_the_uplink():
     many = theory.uplink_throughput([100, 10**4, 10**9], 2, 0.5)
     assert (np.diff(many) > 0).all()
     assert many[-1] == pytest.approx(2)
-    assert np.array(theory.peak_throughput(4, [0, 1])) == pytest.approx(np.array([[1 / np.e, 0], [1, 0]]), abs=1e-6)
+    assert np.array(theory.peak_throughput(4, [0, 1])) == pytest.approx(
+        np.array([[1 / np.e, 0], [1, 0]]), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(("relays", "erasure"), [(2, 0.3), (6, 0.3), (16, 0.05), (200, 0.9)])
 def test_no_load_beats_the_peak(relays, erasure):
     peak, _ = theory.peak_throughput(relays, erasure)
-    highest = theory.uplink_throughput(relays, np.linspace(0, 15 / (1 - erasure), 5000), erasure).max()
+    highest = theory.uplink_throughput(
+        relays, np.linspace(0, 15 / (1 - erasure), 5000), erasure
+    ).max()
     assert highest - 1e-12 <= peak <= highest + 1e-5
 
 
@@ -121,7 +130,9 @@ def test_an_optimiser_does_not_beat_the_optimum(seed):
     rate = random.uniform(0.5, relays) * theory.aloha_throughput(*channel)
     optimum = theory.optimal_sfp(rate, relays, classes - 1, *channel)
     own_value = theory.table_value(optimum.table, *channel)
-    assert (own_value.throughput, own_value.rates.sum()) == pytest.approx((optimum.throughput, rate))
+    assert (own_value.throughput, own_value.rates.sum()) == pytest.approx(
+        (optimum.throughput, rate)
+    )
 
     def value(flat):
         return theory.table_value(flat.reshape(shape).clip(0, 1), *channel)
@@ -160,13 +171,20 @@ def test_the_chain_collects_what_the_uplink_formulas_say():
 
 def test_rlc_at_its_edges():
     everything = theory.uplink_throughput(2, *CHANNEL)
-    assert theory.rlc_throughput(10, [[0, 0], [500, 500]], 2, *CHANNEL) == pytest.approx([0, everything])
+    assert theory.rlc_throughput(10, [[0, 0], [500, 500]], 2, *CHANNEL) == pytest.approx(
+        [0, everything]
+    )
     assert theory.rlc_throughput(10, [4, 4], 2, [0, 1], [0.3, 1]).tolist() == [0, 0]
 
 
 @pytest.mark.parametrize(
     ("arguments", "named"),
-    [((2, -1, 0.3), "load"), ((2, 1, [0.1, 1.5]), "erasure"), ((2.5, 1, 0), "relays"), ((2, np.nan, 0), "load")],
+    [
+        ((2, -1, 0.3), "load"),
+        ((2, 1, [0.1, 1.5]), "erasure"),
+        ((2.5, 1, 0), "relays"),
+        ((2, np.nan, 0), "load"),
+    ],
 )
 def test_a_wrong_argument_is_named(arguments, named):
     with pytest.raises(InputError, match=named):

@@ -29,7 +29,7 @@ class Hyperparameters:
     actor_rate: float = _key(0.002, "the actor's learning rate, which falls to 0")
     critic_rate: float = _key(0.003, "the critic's learning rate, which falls to 0")
     entropy: float = _key(0.05, "weight of the entropy bonus, which falls to 0", 0, 10)
-    gamma: float | None = _key(None, "discount (default: by the buffer; 0 in an average downlink)")
+    gamma: float | None = _key(None, "discount (default 0.999; 0 in an average downlink)")
     gae_lambda: float = _key(0.9, "λ of the advantage estimate, which falls to 0.3 of this")
     head_start: float = _key(0.04, "share of the steps in which only the critic learns")
     actor_width: int = _key(32, "units in each of the actor's two layers", 1, 4096)
@@ -61,7 +61,8 @@ class Hyperparameters:
             return self.gamma
         if scenario.downlink == "average":
             return 0  # No action outlasts its slot.
-        return 1 - 1 / min(max(25 * scenario.buffer, 100), 250)
+        # Taking a packet pays at once and costs later, so a real discount makes relays greedy.
+        return 0.999
 
 
 MEANINGS = {key.name: key.metadata["meaning"] for key in dataclasses.fields(Hyperparameters)}

@@ -20,12 +20,12 @@ from mrsa_gym.seeds import Purpose
 from mrsa_gym.split import relay_rates
 
 Row = dict[str, Any]
-Tracker = Callable[[str, Sequence[Any]], Iterable[Any]]
+Tracker = Callable[[str, Callable[[str], Any], Sequence[str]], dict[str, Any]]
 BUDGET_TOLERANCE = 0.01
 
 
-def untracked(title: str, items: Sequence[Any]) -> Iterable[Any]:
-    return items
+def untracked(title: str, work: Callable[[str], Any], names: Sequence[str]) -> dict[str, Any]:
+    return {name: work(name) for name in names}
 
 
 def benchmark(
@@ -35,17 +35,16 @@ def benchmark(
     *,
     seed: int = 0,
     slots: int = SLOTS,
-    track: Tracker = untracked,
 ) -> dict[str, Any]:
     """What `mrsa bench --json` prints.
 
     `policies` are names as for `--policy`, by default the baselines that apply, and `own` adds
-    functions by name. `track` wraps the slow loops, for a progress bar.
+    functions by name.
     """
     name, scenario = str(scenario), load_scenario(scenario)
     names = entries.default_baselines(scenario) if policies is None else list(policies)
     mine = [Entry.of(title, policy, scenario) for title, policy in (own or {}).items()]
-    return compare(scenario, fit(names, scenario, name, track) + mine, seed, slots, track)
+    return compare(scenario, fit(names, scenario, name, untracked) + mine, seed, slots, untracked)
 
 
 def fit(
@@ -56,9 +55,7 @@ def fit(
 ) -> list[Entry]:
     """Users' own policies are read first, so that a mistake shows before any tuning."""
     in_turn = sorted(dict.fromkeys(names), key=entries.is_baseline)
-    found = {
-        name: entries.entry(name, scenario, scenario_name) for name in track("fitting", in_turn)
-    }
+    found = track("fitting", lambda name: entries.entry(name, scenario, scenario_name), in_turn)
     return [found[name] for name in dict.fromkeys(names)]
 
 
@@ -74,14 +71,16 @@ def compare(
         raise InputError("a benchmark needs one or more policies, each with a name of its own")
     centralised = {name: is_centralised(e.policy, e.scenario) for name, e in by_name.items()}
     plan = Plan.of([entry.scenario for entry in contenders], slots)
-    measured, rows = {}, []
-    for name in track("measuring", list(by_name)):
+    measured: dict[str, Evaluation] = {}
+
+    def row_of(name: str) -> Row:
         entry = by_name[name]
         measured[name] = measure(
             entry.policy, entry.scenario, plan, Purpose.EVALUATION, seed, centralised[name]
         )
-        rows.append(_row(entry, measured[name]))
+        return _row(entry, measured[name])
 
+    rows = list(track("measuring", row_of, list(by_name)).values())
     baselines = [row["policy"] for row in rows if row["kind"] in ("paper", "rule")]
     for row in rows:
         row["versus"] = {

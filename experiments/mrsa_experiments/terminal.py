@@ -1,14 +1,14 @@
 """Output for people. Names come from users' files, so no text is ever read as markup."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol, TypeVar
 
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 
-Item = TypeVar("Item")
+Result = TypeVar("Result")
 _WIDEST = 1000
 
 
@@ -39,21 +39,28 @@ def progress_bar(title: str) -> Iterator[Report]:
         progress.TextColumn("{task.description}", markup=False),
     )
     console = Console(stderr=True)
-    with progress.Progress(
-        *columns, console=console, refresh_per_second=2, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task("", total=None)
+    bar = progress.Progress(*columns, console=console, refresh_per_second=2, redirect_stdout=False)
+    task = bar.add_task("", total=None)
 
-        def report(done: float, total: float, note: str = "") -> None:
-            bar.update(task, completed=done, total=total, description=note)
+    def report(done: float, total: float, note: str = "") -> None:
+        bar.update(task, completed=done, total=total, description=note)
 
+    bar.start()
+    try:
         yield report
+    except BaseException:
+        bar.live.transient = True  # The error's one line should stand alone.
+        bar.live.stop()
+        raise
+    bar.stop()
 
 
-def tracked(title: str, items: Sequence[Item]) -> Iterator[Item]:
-    """The items, behind a progress bar that names the current one if it is text."""
+def tracked(title: str, work: Callable[[str], Result], names: Sequence[str]) -> dict[str, Result]:
+    """`work` for each name, behind a progress bar."""
+    results: dict[str, Result] = {}
     with progress_bar(title) as report:
-        for done, item in enumerate(items):
-            report(done, len(items), item if isinstance(item, str) else "")
-            yield item
-        report(len(items), len(items))
+        for name in names:
+            report(len(results), len(names), name)
+            results[name] = work(name)
+        report(1, 1)
+    return results

@@ -108,10 +108,10 @@ def _expires(world: World, index: int, deadline: int) -> bool:
 
 @inlined
 def _oldest_column(world: World, coding: Coding, equation: np.ndarray) -> int:
-    oldest = -1  # Its age in the upper half and its column in the lower, so nothing branches.
+    oldest = np.int64(-1)  # Age in the upper half and column in the lower, so nothing branches.
     for column in indices(0, world.env.columns):
         ranked = age(world, coding.columns[world.number, column]) << 32 | np.int64(column)
-        oldest = max(oldest, ranked | -np.int64(equation[column] == 0))
+        oldest = np.maximum(oldest, ranked | -np.int64(equation[column] == 0))
     return np.uint32(oldest)  # type: ignore[return-value]
 
 

@@ -75,12 +75,14 @@ def _default_rates(scenario: Scenario) -> list[float]:
 
 def _table(rows: list[Row], rates: list[float]) -> tuple[list[str], list[list[str]]]:
     policies = {row["policy"]: label(row) for row in rows}
-    cells = {
-        (row["rate"], row["policy"]): f"{row['throughput']:.1%} ± {spread:.1%} ({row['rate_used']:.2f})"
-        for row, spread in zip(rows, spreads([row["ci95"] for row in rows]), strict=True)
-    }
+    cells = {(row["rate"], row["policy"]): _cell(row) for row in rows}
     lines = [[f"{rate:g}", *(cells.get((rate, name), "-") for name in policies)] for rate in rates]
     return ["rate allowed", *policies.values()], lines
+
+
+def _cell(row: Row) -> str:
+    (spread,) = spreads([row["ci95"]])
+    return f"{row['throughput']:.1%} ± {spread:.1%} ({row['rate_used']:.2f})"
 
 
 def _advice(rows: list[Row], unit: str) -> list[str]:
@@ -93,9 +95,8 @@ def _advice(rows: list[Row], unit: str) -> list[str]:
             if row["policy"] == policy and row["throughput"] >= _NEARLY_ALL * heard
         ]
         if least := min(enough, key=lambda row: row["rate_used"], default=None):
-            lines.append(
-                f"  {policy} spends {least['rate_used']:.2f} per {unit}, with --rate {least['rate']:g}"
-            )
+            spent, rate = least["rate_used"], least["rate"]
+            lines.append(f"  {policy} spends {spent:.2f} per {unit}, with --rate {rate:g}")
         else:
             lines.append(f"  {policy} falls short at every rate tried")
     return lines

@@ -9,6 +9,7 @@ example:
 
 import argparse
 import platform
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,13 @@ from mrsa_experiments.terminal import print_table, tracked
 from mrsa_gym import values
 from mrsa_gym.threads import usable_cores
 
-_PARTS = (*races.PARTS, "scaling")
+_PARTS: dict[str, Callable[[float], Iterator[Any]]] = {
+    "steps": races.steps,
+    "decoding": races.decoding,
+    "training": races.training,
+    "start": races.start,
+    "scaling": scaling.costs,
+}
 _RACE_HEADER = ("work", "against", "unit", "ours", "theirs", "ratio")
 _SCALING_HEADER = ("scenario", "change", "ns per step", "kB per environment")
 
@@ -34,20 +41,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
-    parts = [values.choice("only", part, _PARTS) for part in options.only or _PARTS]
+    parts = [values.choice("only", part, tuple(_PARTS)) for part in options.only or _PARTS]
     seconds = values.number("seconds", options.seconds, 0.001, 600)
     if "training" in parts:
         flags.require("stable_baselines3")
     flags.make_out(options)
-    ratios: list[races.Result] = []
-    growth: list[scaling.Cost] = []
-    for part in tracked("timing", list(dict.fromkeys(parts))):
-        if part == "scaling":
-            growth += scaling.costs(seconds)
-        else:
-            ratios += races.PARTS[part](seconds)
+    timed = tracked("timing", lambda part: list(_PARTS[part](seconds)), list(dict.fromkeys(parts)))
+    growth = timed.pop("scaling", [])
+    ratios = [result for results in timed.values() for result in results]
 
-    tables = [(_RACE_HEADER, [_race_cells(result) for result in ratios], 3)] if ratios else []
+    tables: list[tuple[tuple[str, ...], list[list[str]], int]] = []
+    tables += [(_RACE_HEADER, [_race_cells(result) for result in ratios], 3)] if ratios else []
     tables += [(_SCALING_HEADER, [_cost_cells(cost) for cost in growth], 2)] if growth else []
     for table in tables:
         print_table(*table)

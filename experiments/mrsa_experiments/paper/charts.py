@@ -47,11 +47,13 @@ class Chart:
         ) as drawing:
             axes, handles = drawing.subplots(), []
             for order, series in enumerate(self.series):
-                look: dict[str, Any] = style(order) | {"linestyle": "-", "linewidth": 1.3} | series.look
+                look: dict[str, Any] = (
+                    style(order) | {"linestyle": "-", "linewidth": 1.3} | series.look
+                )
                 if series.line is None:
                     look |= {"linestyle": ":", "linewidth": 0.9}  # only to guide the eye
                 else:
-                    axes.plot(*series.line, **look | {"marker": ""})
+                    axes.plot(*series.line, **dict(look, marker=""))
                 if series.points:
                     x, y, low, high = np.transpose(series.points)
                     joined: dict[str, Any] = {} if series.line is None else {"linestyle": ""}

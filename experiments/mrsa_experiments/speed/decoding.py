@@ -22,12 +22,13 @@ def framed(slots: int, field: int) -> Scenario:
 
 
 def by_sink(scenario: Scenario) -> Work:
-    """Through `step`, so our side also pays for simulating the frame's slots."""
+    """The `step` of a frame's last slot, which also draws the coefficients."""
     envs = min(_ENVS, _LARGEST_BATCH // scenario.buffer)
     env = gymnasium.make_vec("mrsa/Frame-v0", envs, scenario=scenario)
     env.reset(seed=0)
-    one_frame = batch_stepping(env, [np.full((envs, scenario.relays), CODE)] * scenario.buffer)
-    return lambda: one_frame() / scenario.buffer
+    actions = np.full((envs, scenario.relays), CODE)
+    collecting = batch_stepping(env, [actions] * (scenario.buffer - 1))
+    return Work(batch_stepping(env, [actions]).do, prepare=collecting.do)
 
 
 def by_galois(scenario: Scenario) -> Work:
@@ -39,7 +40,7 @@ def by_galois(scenario: Scenario) -> Work:
         next(matrices).row_reduce()
         return 1
 
-    return work
+    return Work(work)
 
 
 def _matrix(scenario: Scenario, random: np.random.Generator) -> np.ndarray:
@@ -47,6 +48,6 @@ def _matrix(scenario: Scenario, random: np.random.Generator) -> np.ndarray:
     relays = np.arange(scenario.relays)
     heard = uplink_of(scenario).draw(random, scenario.buffer, scenario.relays).packets
     slots, first = np.nonzero(heard == relays)
-    in_pool = heard[slots].T == first  # (relays, packets)
+    in_pool = first == heard[slots].T  # (relays, packets)
     sender = np.repeat(relays, (relay_rates(scenario) * scenario.buffer).round().astype(int))
     return random.integers(scenario.field or 2, size=(len(sender), len(slots))) * in_pool[sender]

@@ -3,13 +3,12 @@
 import importlib.util
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import gymnasium
 import numpy as np
 
-from mrsa_experiments.speed.decoding import by_galois, by_sink, framed
 from mrsa_experiments.speed.timing import Work, batch_stepping, speeds, stepping
 from mrsa_gym import load_scenario
 
@@ -43,6 +42,8 @@ def steps(seconds: float) -> Iterator[Result]:
 
 
 def decoding(seconds: float) -> Iterator[Result]:
+    from mrsa_experiments.speed.decoding import by_galois, by_sink, framed  # galois is slow to load
+
     for slots, field in (25, 2), (80, 2), (1000, 2), (1000, 256):
         scenario = framed(slots, field)
         measured = speeds([by_sink(scenario), by_galois(scenario)], seconds, _SLOW_ROUNDS)
@@ -51,11 +52,13 @@ def decoding(seconds: float) -> Iterator[Result]:
 
 
 def training(seconds: float) -> Iterator[Result]:
+    import torch
     from stable_baselines3 import PPO
 
     from mrsa_agents.hyperparameters import Hyperparameters
     from mrsa_agents.trainer import Trainer
 
+    torch.set_num_threads(1)  # More threads only slow the stock networks down.
     trainer = Trainer(load_scenario("code"), Hyperparameters(steps=10**12), seed=0)
     stock = PPO("MlpPolicy", gymnasium.make("mrsa/Code-v0"), seed=0, device="cpu")
 
@@ -68,27 +71,20 @@ def training(seconds: float) -> Iterator[Result]:
         stock.learn(stock.n_steps, reset_num_timesteps=False)
         return stock.n_steps
 
-    measured = speeds([ours, theirs], seconds, _SLOW_ROUNDS)
+    measured = speeds([Work(ours), Work(theirs)], seconds, _SLOW_ROUNDS)
     yield Result("training on code", "stock PPO on one mrsa/Code-v0", "steps/s", *measured)
 
 
 def start(seconds: float) -> Iterator[Result]:
-    make = "import gymnasium; gymnasium.make('mrsa_gym:mrsa/Forward-v0')"
+    make = "import gymnasium; env = gymnasium.make('mrsa_gym:mrsa/Forward-v0')"
     ours = {
         "importing and making mrsa/Forward-v0": _python("-c", make),
-        "the same, and a first step": _python(
-            "-c", f"{make.replace('; ', '; env = ')}; env.reset(); env.step([1, 1])"
-        ),
+        "the same, and a first step": _python("-c", f"{make}; env.reset(); env.step([1, 1])"),
         "mrsa --help": _python("-m", "mrsa_experiments", "--help"),
     }
     *measured, theirs = speeds([*ours.values(), _python("-c", "import gymnasium, numba")], seconds)
     for work, speed in zip(ours, measured, strict=True):
         yield Result(work, "importing gymnasium and numba", "starts/s", speed, theirs)
-
-
-PARTS: dict[str, Callable[[float], Iterator[Result]]] = {
-    part.__name__: part for part in (steps, decoding, training, start)
-}
 
 
 def _envpool(envs: int) -> Work:
@@ -104,4 +100,4 @@ def _python(*arguments: str) -> Work:
         subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
         return 1
 
-    return work
+    return Work(work)

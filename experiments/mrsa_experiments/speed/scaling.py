@@ -9,21 +9,16 @@ import gymnasium
 from mrsa_experiments.speed.timing import speeds, stepping
 
 _USUAL_ENVS = 256
-_CHANGES: dict[str, list[dict[str, Any]]] = {
-    "mrsa/Forward-v0": [
-        {},
-        {"num_envs": 2560},
-        {"buffer": 40},
-        {"horizon": 10_000},
-        *({"relays": relays} for relays in (4, 8, 16)),
-    ],
-    "mrsa/Code-v0": [
-        {},
-        {"num_envs": 2560},
-        {"buffer": 40},
-        {"horizon": 10_000},
-        *({"relays": relays} for relays in (4, 8, 16)),
-    ],
+_OF_STREAMS: list[dict[str, Any]] = [
+    {},
+    {"num_envs": 2560},
+    {"buffer": 40},
+    {"horizon": 10_000},
+    *({"relays": relays} for relays in (4, 8, 16)),
+]
+_CHANGES = {
+    "mrsa/Forward-v0": _OF_STREAMS,
+    "mrsa/Code-v0": _OF_STREAMS,
     "mrsa/Frame-v0": [{}, {"buffer": 250}],
 }
 
@@ -39,7 +34,7 @@ class Cost(NamedTuple):
 
 def costs(seconds: float) -> Iterator[Cost]:
     for env_id, changes in _CHANGES.items():
-        settings = [{"num_envs": _USUAL_ENVS} | change for change in changes]
+        settings: list[dict[str, Any]] = [{"num_envs": _USUAL_ENVS} | change for change in changes]
         works = [stepping(gymnasium.make_vec(env_id, **each)) for each in settings]
         for change, each, speed in zip(changes, settings, speeds(works, seconds / 2), strict=True):
             text = ", ".join(f"{key} {value}" for key, value in change.items()) or "none"

@@ -3,13 +3,18 @@
 import statistics
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
 
-Work = Callable[[], float]
-"""Does a little, and returns how many units that was."""
+
+class Work(NamedTuple):
+    do: Callable[[], float]
+    """Does a little, and returns how many units that was."""
+    prepare: Callable[[], object] = lambda: None
+    """Runs before each `do`, untimed."""
+
 
 _ROUNDS = 7
 _DRAWN_ACTIONS = 50
@@ -18,7 +23,7 @@ _DRAWN_ACTIONS = 50
 def speeds(works: Sequence[Work], seconds: float, rounds: int = _ROUNDS) -> list[float]:
     """The median units a second of each. An untimed call comes first, for compilation."""
     for work in works:
-        work()
+        _speed(work, 0)
     by_round = [[_speed(work, seconds / rounds) for work in works] for _ in range(rounds)]
     return [statistics.median(measured) for measured in zip(*by_round, strict=True)]
 
@@ -38,7 +43,7 @@ def stepping(env: gymnasium.Env | gymnasium.vector.VectorEnv) -> Work:
                 env.reset()
         return len(actions)
 
-    return work
+    return Work(work)
 
 
 def batch_stepping(env: Any, actions: Sequence[np.ndarray]) -> Work:
@@ -49,12 +54,14 @@ def batch_stepping(env: Any, actions: Sequence[np.ndarray]) -> Work:
             env.step(action)
         return len(actions) * len(actions[0])
 
-    return work
+    return Work(work)
 
 
 def _speed(work: Work, seconds: float) -> float:
-    start, units = time.perf_counter(), 0.0
-    while True:
-        units += work()
-        if (elapsed := time.perf_counter() - start) >= seconds:
-            return units / elapsed
+    units = elapsed = 0.0
+    while not elapsed > seconds:
+        work.prepare()
+        start = time.perf_counter()
+        units += work.do()
+        elapsed += time.perf_counter() - start
+    return units / elapsed
