@@ -2,8 +2,8 @@
 
 import pytest
 
-from helpers import standard_error
-from mrsa_baselines import baseline, exact_throughput
+from helpers import CHANNEL, standard_error
+from mrsa_baselines import baseline, exact_throughput, theory
 from mrsa_gym import Scenario, evaluate
 from test_theory import OPTIMA, UPLINK
 
@@ -90,7 +90,7 @@ def test_frames_with_whole_numbers_of_combinations(second, expected):
     [
         (2, 0.65, 4, 0.514, 0.497),
         (2, 0.65, 8, 0.533, 0.541),
-        (2, 0.545, 8, 0.482, 0.332),  # see docs/paper.md for this value's source
+        (2, 0.545, 8, 0.482, 0.332),  # 0.3320 ± 0.0013, by a decoder that never expires
         (2, 0.6, 25, 0.534, 0.522),
         (4, 0.9, 8, 0.692, 0.706),
     ],
@@ -101,3 +101,10 @@ def test_coded_streams(relays, rate, buffer, hybrid, code_all):
     # Where coding is overloaded it fails in long bursts, so it takes more slots to measure.
     slots = 8_000_000 if code_all < hybrid - 0.01 and buffer > 4 else 1_500_000
     assert measure("code-all", slots, **stream).throughput == pytest.approx(code_all, abs=SIMULATED)
+
+
+@pytest.mark.parametrize(("split", "suffices"), [([0.5, 0.5], True), ([0.8, 0.2], False)])
+def test_long_frames_deliver_everything_only_if_the_rates_meet_their_bounds(split, suffices):
+    found = measure("rlc", 200_000, downlink="frame", buffer=1000, rate=0.65, split=split)
+    assert theory.rates_suffice([0.65 * share for share in split], *CHANNEL) == suffices
+    assert (found.throughput > 0.999 * found.collected) == suffices

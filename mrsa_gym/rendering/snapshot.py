@@ -43,7 +43,7 @@ def snapshot(simulator: Simulator, env: int) -> Snapshot:
     letters = {first: chr(ord("A") + n) for n, first in enumerate(sorted(set(heard) - {-1}))}
 
     def known(ring: np.ndarray, head: int, length: int) -> list[bool]:
-        return state.packets["known"][env, np.roll(ring, -head)[:length]].tolist()
+        return state.packets["known"][env, np.roll(ring, -int(head))[:length]].tolist()
 
     relays = [
         RelaySnapshot(

@@ -1,6 +1,7 @@
 """Plot the share of packets delivered against the backhaul spent, for each policy.
 
 Policies are fitted on the earlier 70% of a log and scored on the rest. It works on any uplink.
+Each rate takes about a minute of one core.
 
 examples:
   mrsa backhaul --log uplinks.ndjson.gz --relays 4
@@ -33,11 +34,11 @@ _NEARLY_ALL = 0.99
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    meaning = "backhaul packets per slot, as in 1,1.5 (default: up to what forwarding all takes)"
+    meaning = "backhaul packets per slot, as in 1,1.5 (default: up to one for each relay)"
     parser.add_argument("--rates", metavar="LIST", help=meaning)
     flags.add_policies(parser, ", ".join(_POLICIES))
     sweep_flags.add(parser, out="results/backhaul", seeds="0")
-    parser.set_defaults(steps="4000000")
+    parser.set_defaults(steps="2000000")
     flags.add_scenario(parser, default="code-8")
 
 
@@ -61,6 +62,8 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     print_table(*table)
     write_atomically(options.out / "backhaul.md", markdown_table(*table))
     print("", *_advice(rows, unit), sep="\n")
+    if scenario.split == "paper" and scenario.downlink != "average":
+        print("This split favours the first relay. If no gateway stands out, try --split equal.")
     _plot(options.out / "backhaul.png", rows, unit)
     print(f"\nbackhaul.png, sweep.csv and the agents are in {options.out}.")
     return found | {"gateways": gateways}
@@ -70,7 +73,9 @@ def _default_rates(scenario: Scenario) -> list[float]:
     everything = overlaps_of(scenario, UNSENSED).rates(np.ones((scenario.relays, 1))).sum()
     collected = uplink_of(scenario, Purpose.TUNING).added_throughput(scenario.relays).sum()
     rates = [collected * multiple for multiple in _MULTIPLES if collected * multiple < everything]
-    return sorted({round(float(rate), 2) for rate in [*rates, 1.1 * everything]})
+    # Traffic comes in bursts, so forwarding all takes more than its mean: up to a grant each slot.
+    rates += [1.1 * everything, scenario.relays]
+    return sorted({round(float(rate), 2) for rate in rates})
 
 
 def _table(rows: list[Row], rates: list[float]) -> tuple[list[str], list[list[str]]]:

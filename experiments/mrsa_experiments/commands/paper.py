@@ -1,7 +1,7 @@
 """Redraw the paper's six result figures, and print each of its claims beside the value found.
 
 The theory is drawn as lines and this simulator's results as points with 95% intervals. Each figure
-is written as PNG, PDF and CSV. It takes about two minutes.
+is written as PNG, PDF and CSV. It takes two or three minutes.
 """
 
 import argparse
@@ -19,7 +19,7 @@ _HEADER = ("claim", "found", "taken to mean", "holds")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_out(parser, "results/paper", "folder for the figures")
-    flags.add_slots(parser, default=1_000_000)
+    flags.add_slots(parser, default=2_000_000)
 
 
 def run(options: argparse.Namespace) -> dict[str, Any]:

@@ -102,4 +102,5 @@ def _plot(path: Path, scenario: Scenario, families: list[str], gains: list[dict[
         absolute.set(xlabel=RATE, ylabel=THROUGHPUT)
         relative.set(xlabel=RATE, ylabel=f"gain over the {name} split (%)", ylim=(0, None))
         shares.set(xlabel=RATE, ylabel="share of relay 1")
-        drawing.legend(loc="outside upper center", ncols=4, title=f"buffer {scenario.buffer}")
+        heading = f"buffer {scenario.buffer}, except where a policy names its frame"
+        drawing.legend(loc="outside upper center", ncols=4, title=heading)
