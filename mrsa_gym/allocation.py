@@ -14,6 +14,7 @@ from mrsa_gym.split import rate_units
 from mrsa_gym.uplinks.base import Block
 
 Layout = dict[str, tuple[tuple[int, ...], np.dtype]]
+_CACHE_LINE = 64  # bytes
 
 
 def bytes_per_env(scenario: Scenario) -> int:
@@ -35,7 +36,7 @@ def allocate(
     scenario: Scenario, envs: int, block: Block, autoreset: bool
 ) -> tuple[kernel.State, kernel.Coding | None]:
     arrays = {
-        name: np.zeros((envs, *shape), dtype) for name, (shape, dtype) in _layout(scenario).items()
+        name: _zeros((envs, *shape), dtype) for name, (shape, dtype) in _layout(scenario).items()
     }
     state = kernel.State(
         _rules(scenario, autoreset),
@@ -47,6 +48,12 @@ def allocate(
     if not scenario.field:
         return state, None
     return state, kernel.Coding(**arrays, field=field_tables(scenario.field))
+
+
+def _zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Starting on a cache line, so that no block of the sink's matrix straddles two."""
+    room = np.zeros(math.prod(shape) * dtype.itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, room, offset=-room.ctypes.data % _CACHE_LINE)
 
 
 def _layout(scenario: Scenario) -> Layout:

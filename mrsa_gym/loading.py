@@ -53,6 +53,8 @@ def _read_settings(path: Path) -> dict[str, Any]:
             f'{path} is not valid TOML: {error}; write lines like rate = 0.6 or split = "equal"'
         ) from None
 
+    if not table:
+        raise InputError(f"{path} sets nothing; write lines like rate = 0.6")
     settings = {}
     for spelling, value in table.items():
         name = spelling.strip().lower().replace("-", "_")

@@ -190,3 +190,8 @@ def test_speed_reports_each_side_and_their_ratio(mrsa):
     for row in ratios:
         assert row["ratio"] == row["ours"] / row["theirs"]
         assert row["work"] in Path("out/speed.md").read_text()
+
+
+def test_a_terminal_without_unicode_gets_the_table(python):
+    words = ["-m", "mrsa_experiments", "bench", "forward", "--policy", "sfp", "--slots", "100"]
+    assert " ? " in python(*words, PYTHONIOENCODING="ascii")

@@ -99,3 +99,9 @@ def test_the_presets():
         "Frame": ("frame", 2, 0.545, 25, None, None),
         "Priced": ("average", None, 0.4961, 4, None, 0.5),
     }
+
+
+def test_an_empty_file_is_not_taken_for_the_defaults(tmp_path):
+    (tmp_path / "empty.toml").touch()
+    with pytest.raises(InputError, match="sets nothing"):
+        load_scenario("empty.toml")

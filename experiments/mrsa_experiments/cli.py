@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import importlib
+import io
 import json
 import re
 import sys
@@ -45,6 +46,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal has ± and ε.
     listing = "\n".join(f"  {name:<12}{summary}" for name, summary in COMMANDS.items())
     top = _Parser(
         "mrsa",

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsa_gym import limits, threads
+from mrsa_gym import threads
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.random import random_fraction
-from mrsa_gym.kernel.sharing import CHUNKS, NO_CHUNK, Seat, envs_of, first_chunk, next_chunk
+from mrsa_gym.kernel.sharing import NO_CHUNK, Seat, envs_of, first_chunk, next_chunk
 from mrsa_gym.uplinks.base import Block, Feed, Traffic, Uplink
 
 # Enough slots to hide the cost of a call, and few enough to stay in the processor's cache.
@@ -72,22 +72,28 @@ class OnOffUplink(Uplink):
         return packets @ (self._decodes * missed_earlier)
 
     def _feed(self, envs: int, relays: int) -> Feed:
-        return _CompiledFeed(self._tables, envs)
+        return _CompiledFeed(self._tables, envs, relays)
+
+
+class _Streams(NamedTuple):
+    keys: np.ndarray  # (envs,)
+    drawn: np.ndarray  # (envs,) random numbers so far
+    fractions: np.ndarray  # (1 + relays, envs) a slot's: one for the senders, one for each relay
 
 
 class _CompiledFeed(Feed):
-    def __init__(self, tables: _Tables, envs: int) -> None:
+    def __init__(self, tables: _Tables, envs: int, relays: int) -> None:
         self.slots = int(np.clip(_SLOTS_PER_FILL // envs, 8, 1024))
         self._tables = tables
-        self._keys = np.zeros(envs, np.uint64)
-        self._drawn = np.zeros(envs, np.int64)
+        self._streams = _Streams(
+            np.zeros(envs, np.uint64), np.zeros(envs, np.int64), np.zeros((1 + relays, envs))
+        )
 
     def seed(self, env: int, key: int) -> None:
-        self._keys[env], self._drawn[env] = key, 0
+        self._streams.keys[env], self._streams.drawn[env] = key, 0
 
     def fill(self, block: Block, chosen: np.ndarray) -> None:
-        streams, scratch = (self._keys, self._drawn), np.empty((CHUNKS, limits.RELAYS))
-        threads.run(_fill, len(chosen), self._tables, *streams, block, chosen, scratch)
+        threads.run(_fill, len(chosen), self._tables, self._streams, block, chosen)
 
 
 def _alias_tables(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -105,51 +111,70 @@ def _alias_tables(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 @compiled
 def _fill(
     tables: _Tables,
-    keys: np.ndarray,
-    drawn: np.ndarray,
+    streams: _Streams,
     block: Block,
     chosen: np.ndarray,
-    scratch: np.ndarray,  # (chunks, relays or more)
     seat: Seat,
 ) -> None:
     relays, senses = block.sensed.shape[2:]
     chunk = first_chunk(seat)
     while chunk != NO_CHUNK:
-        packets = scratch[chunk]
+        envs = envs_of(seat, chunk, len(chosen))
         for slot in indices(0, len(block.heard)):
-            for env in envs_of(seat, chunk, len(keys)):
-                if not chosen[env]:
-                    continue
-                place = keys[env], drawn[env], block.heard[slot, env], block.sensed[slot, env]
-                if relays == 2 and senses == 1:  # as constants, so that the short loops unroll
-                    block.senders[slot, env] = _draw_slot(tables, *place, packets, 2, 1)
-                else:
-                    block.senders[slot, env] = _draw_slot(tables, *place, packets, relays, senses)
-                drawn[env] += 1 + relays
+            _draw_fractions(streams, chosen, envs.start, envs.stop)
+            traffic = Block(block.heard[slot], block.sensed[slot], block.senders[slot])
+            if relays == 2 and senses == 1:  # as constants, so that the short loops unroll
+                _decide(tables, streams.fractions, traffic, chosen, envs.start, envs.stop, 2, 1)
+            else:
+                _decide(
+                    tables,
+                    streams.fractions,
+                    traffic,
+                    chosen,
+                    envs.start,
+                    envs.stop,
+                    relays,
+                    senses,
+                )
         chunk = next_chunk(seat, chunk)
 
 
 @inlined
-def _draw_slot(
+def _draw_fractions(streams: _Streams, chosen: np.ndarray, first: int, last: int) -> None:
+    """In a loop of their own, which the compiler turns into vector instructions."""
+    keys, drawn, fractions = streams
+    for row in indices(0, len(fractions)):
+        out = fractions[row]
+        for env in indices(first, last):
+            out[env] = random_fraction(keys[env], drawn[env])
+            drawn[env] += chosen[env]
+
+
+@inlined
+def _decide(
     tables: _Tables,
-    key: np.uint64,
-    count: int,
-    heard: np.ndarray,
-    sensed: np.ndarray,
-    packets: np.ndarray,
+    fractions: np.ndarray,
+    traffic: Block,
+    chosen: np.ndarray,
+    first_env: int,
+    last_env: int,
     relays: int,
     senses: int,
-) -> int:
-    position = random_fraction(key, count) * len(tables.keep)
-    column = np.uint16(position)
-    senders = tables.choices[column, np.uint8(position - column >= tables.keep[column])]
-    for k in range(relays):
-        # Decoding packet 0, 1, ... are disjoint events of equal probability.
-        packets[k] = np.floor(random_fraction(key, count + 1 + k) * tables.spacing[senders, k])
-        first = k
-        for earlier in range(k):
-            first = min(first, earlier if packets[earlier] == packets[k] else k)
-        heard[k] = first | -np.int64(packets[k] >= senders)
-        for sense in range(senses):
-            sensed[k, sense] = tables.sensed[senders, sense]
-    return senders
+) -> None:
+    packets = fractions[1:]
+    for env in indices(first_env, last_env):
+        if not chosen[env]:
+            continue
+        position = fractions[0, env] * len(tables.keep)
+        column = np.uint16(position)
+        senders = tables.choices[column, np.uint8(position - column >= tables.keep[column])]
+        traffic.senders[env] = senders
+        for k in range(relays):
+            # Decoding packet 0, 1, ... are disjoint events of equal probability.
+            packet = packets[k, env] = np.floor(packets[k, env] * tables.spacing[senders, k])
+            first = k
+            for earlier in range(k):
+                first = min(first, earlier if packets[earlier, env] == packet else k)
+            traffic.heard[env, k] = first | -np.int64(packet >= senders)
+            for sense in range(senses):
+                traffic.sensed[env, k, sense] = tables.sensed[senders, sense]
