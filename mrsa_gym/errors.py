@@ -1,6 +1,7 @@
 """The one exception that stands for a user's mistake."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
 
 
@@ -13,6 +14,14 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     choices = list(known)
     listing = ", ".join(choices)
     return InputError(f"unknown {kind} {name!r}{hint(name, choices)}; choose from {listing}")
+
+
+def failure_of(what: str, error: Exception) -> InputError:
+    """An exception in a user's own code as one line, with the first place that is theirs."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [f" at {f.filename}:{f.lineno}" for f in frames if "importlib" not in f.filename]
+    cause = str(error).partition("\n")[0]
+    return InputError(f"{what} failed{''.join(own[:1])}: {type(error).__name__}: {cause}")
 
 
 def hint(name: object, known: list[str]) -> str:

@@ -11,8 +11,8 @@ import numpy as np
 from mrsa_gym import limits, values
 from mrsa_gym.allocation import bytes_per_env
 from mrsa_gym.kernel.state import COUNTERS
-from mrsa_gym.loading import ScenarioLike, load_scenario
-from mrsa_gym.policies import Policy, is_centralised, play
+from mrsa_gym.loading import ScenarioLike
+from mrsa_gym.policies import Policy, is_centralised, play, scenario_for
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator, counts
@@ -80,7 +80,7 @@ def evaluate(
 
     All policies meet the same traffic under one `seed`. A log is replayed from its later part.
     """
-    scenario = load_scenario(scenario)
+    scenario = scenario_for(policy, scenario)
     plan, centralised = Plan.of([scenario], slots), is_centralised(policy, scenario)
     return measure(policy, scenario, plan, Purpose.EVALUATION, seed, centralised)
 

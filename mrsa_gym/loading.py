@@ -8,13 +8,16 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import gymnasium
+
 from mrsa_gym import limits
-from mrsa_gym.errors import InputError, unknown
+from mrsa_gym.errors import InputError, failure_of, unknown
 from mrsa_gym.presets import ENV_IDS, SUITE
 from mrsa_gym.scenario import KEYS, Scenario
 
 ScenarioLike = Scenario | str | os.PathLike[str] | None
 
+ENTRY_POINT = "mrsa_gym.env:RelayEnv"
 _PRESETS = SUITE | {env_id.lower(): settings for env_id, settings in ENV_IDS.items()}
 
 
@@ -32,6 +35,10 @@ def load_scenario(source: ScenarioLike = None, /, **changes: Any) -> Scenario:
         raise InputError(f"a scenario is a name, a TOML file or a Scenario, not {source!r}")
     if (preset := _PRESETS.get(str(source).lower())) is not None:
         return Scenario(**(preset | changes))
+    spec = gymnasium.registry.get(str(source))
+    if spec and spec.entry_point == ENTRY_POINT:
+        registered = {key: value for key, value in spec.kwargs.items() if key in KEYS}
+        return load_scenario(spec.kwargs.get("scenario"), **(registered | changes))
     path = Path(source)
     if not (path.suffix or path.is_file()):
         raise unknown("scenario", str(source), [*SUITE, "a TOML file"])
@@ -99,6 +106,8 @@ def import_object(reference: str) -> Any:
         module = importlib.import_module(module_name)
     except (ImportError, SyntaxError) as error:
         raise InputError(f"cannot import {reference!r} from here: {error}") from None
+    except Exception as error:
+        raise failure_of(f"importing {reference!r}", error) from error
     if not hasattr(module, name):
         raise InputError(f"module {module_name!r} has nothing called {name!r}")
     return getattr(module, name)

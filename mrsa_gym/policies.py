@@ -1,6 +1,7 @@
 """The one form of a policy, and how actions are drawn from it."""
 
 import itertools
+import reprlib
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from mrsa_gym.errors import InputError
 from mrsa_gym.kernel.jit import compiled
 from mrsa_gym.kernel.random import random_fraction
 from mrsa_gym.kernel.state import Outputs
+from mrsa_gym.loading import ScenarioLike, load_scenario
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.simulator import Simulator
@@ -21,19 +23,24 @@ Policy = Callable[[np.ndarray], np.ndarray]
 _TOLERANCE = 2e-3
 
 
+def scenario_for(policy: Policy, source: ScenarioLike) -> Scenario:
+    """With the changes that a baseline needs, such as the frames of `rlc`."""
+    return load_scenario(source, **getattr(policy, "scenario_changes", {}))
+
+
 def probabilities(policy: Policy, rows: np.ndarray, actions: int) -> np.ndarray:
     """`policy(rows)`, checked for its shape. A policy that never codes may leave `CODE` out."""
     answer = policy(rows)
     try:
         table = np.asarray(answer, np.float64, order="C")
     except (TypeError, ValueError):
-        table = np.empty(0)
+        table = np.empty(())
     if table.shape == (len(rows), 2) and actions == 3:
         return np.column_stack([table, np.zeros(len(rows))])
     if table.shape != (len(rows), actions):
         raise InputError(
             f"a policy must return probabilities of shape (rows, actions) = "
-            f"{(len(rows), actions)}, not {table.shape}"
+            f"{(len(rows), actions)}, not {table.shape or reprlib.repr(answer)}"
         )
     return table
 

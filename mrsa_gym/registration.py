@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 
-from mrsa_gym.loading import ScenarioLike, load_scenario
+from mrsa_gym.loading import ENTRY_POINT, ScenarioLike, load_scenario
 
 
 def register(env_id: str, scenario: ScenarioLike = None, **changes: Any) -> None:
@@ -12,7 +12,7 @@ def register(env_id: str, scenario: ScenarioLike = None, **changes: Any) -> None
     load_scenario(scenario, **changes)  # A wrong setting should fail here, not in a worker.
     gymnasium.register(
         env_id,
-        entry_point="mrsa_gym.env:RelayEnv",
+        entry_point=ENTRY_POINT,
         vector_entry_point="mrsa_gym.vector_env:RelayVectorEnv",
         kwargs={"scenario": scenario, **changes},
     )

@@ -161,3 +161,13 @@ def test_payloads_come_back_only_when_enough_has_arrived(field):
     assert decoder.receive(encode(payloads, [0, 1], field)) == payloads
     with pytest.raises(InputError, match="one length"):
         decoder.receive(encode({"c": b"short"}, [1], field))
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario"), [("rlc", "code"), ("rlc", "conjecture"), ("sfp@own-split", "equal-split")]
+)
+def test_a_baseline_is_evaluated_with_the_changes_that_it_needs(name, scenario):
+    entry = baseline(name, scenario)
+    assert evaluate(entry, scenario, slots=2000) == evaluate(
+        entry.policy, entry.scenario, slots=2000
+    )

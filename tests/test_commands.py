@@ -28,7 +28,7 @@ def test_each_command_has_help(capsys, command):
         ("bench --policy nowhere:policy", "cannot import"),
         ("bench --policy rlc:0", "rlc:N"),
         ("bench forward --policy code-all", "--field"),
-        ("bench --policy learned --relays 3", "for 2 relays"),
+        ("bench --policy learned --relays 3", "trained with relays 2"),
         ("bench --suite --rate 1", "leave the scenario out"),
         ("bench missing.toml", "cannot read"),
         ("train --rate -1", "rate must be"),
@@ -40,6 +40,8 @@ def test_each_command_has_help(capsys, command):
         ("record --out policy.png", ".gif"),
         ("sweep --grid rate", "rate=0.5,0.6"),
         ("sweep --grid ratee=1", "did you mean 'rate'"),
+        ("sweep --grid rate=1,2 --rate 3", "leave --rate out"),
+        ("sweep --grid entropy=0,1 --seeds none", "give --seeds"),
         ("speed --only everything", "steps"),
         ("log missing.csv", "missing.csv"),
         ("benchmark", "bench"),
@@ -159,7 +161,17 @@ def test_paper_writes_six_figures_whose_points_lie_on_their_lines(mrsa, monkeypa
 
 def test_split_finds_a_gain_at_a_buffer_of_one(mrsa):
     (gain,) = mrsa(
-        "split", "--buffer", 1, "--rates", 0.4, "--policy", "sfp", "--jobs", 1, "--slots", 1000
+        "split",
+        "--buffer",
+        1,
+        "--rates",
+        0.4,
+        "--policy",
+        "forward-all",
+        "--jobs",
+        1,
+        "--slots",
+        1000,
     )["gains"]
     assert gain["gain"] > 0.03
     assert gain["best_shares"][0] < gain["shares"][0]
@@ -195,3 +207,29 @@ def test_speed_reports_each_side_and_their_ratio(mrsa):
 def test_a_terminal_without_unicode_gets_the_table(python):
     words = ["-m", "mrsa_experiments", "bench", "forward", "--policy", "sfp", "--slots", "100"]
     assert " ? " in python(*words, PYTHONIOENCODING="ascii")
+
+
+@pytest.mark.parametrize(
+    ("name", "named"),
+    [
+        ("faulty:raises", "faulty.py:1: ZeroDivisionError"),
+        ("faulty:takes_nothing", "0 positional arguments"),
+        ("faulty:returns_nothing", "not None"),
+        ("faulty.py", "faulty:policy"),
+        ("unsound:policy", "unsound.py:1: NameError"),
+    ],
+)
+def test_a_fault_in_a_users_policy_is_told_before_training(refused, name, named):
+    lines = "def raises(rows): 1 / 0", "def takes_nothing(): ...", "def returns_nothing(rows): ..."
+    Path("faulty.py").write_text("\n".join(lines))
+    Path("unsound.py").write_text("policy = undefined")
+    assert named in refused("train", "--policy", name)
+    assert not Path("runs").exists()
+
+
+def test_the_table_says_where_else_an_agent_was_trained(mrsa):
+    (row,) = mrsa("bench", "code", "--rate", 0.6, "--policy", "learned", "--slots", 100)["results"]
+    assert row["trained_with"] == {"rate": 0.65}
+    flags = "--grid", "rate=0.6", "--seeds", "none", "--jobs", 1, "--policy", "learned"
+    (cell,) = mrsa("sweep", "code", *flags, "--slots", 100)["rows"]
+    assert cell["throughput"] == row["throughput"]

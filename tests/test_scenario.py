@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from mrsa_gym import InputError, Scenario, load_scenario
+from mrsa_gym import InputError, Scenario, load_scenario, register
 from mrsa_gym.presets import SUITE
 
 CLEAN = '# Zwei Relais, größerer Puffer\nrate = 0.6\nbuffer = 8\nsplit = "equal"\nfield = 16\n'
@@ -105,3 +105,8 @@ def test_an_empty_file_is_not_taken_for_the_defaults(tmp_path):
     (tmp_path / "empty.toml").touch()
     with pytest.raises(InputError, match="sets nothing"):
         load_scenario("empty.toml")
+
+
+def test_a_registered_id_names_its_scenario():
+    register("lab/Quay-v0", "code", relays=3)
+    assert load_scenario("lab/Quay-v0", rate=1) == load_scenario("code", relays=3, rate=1)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
 
 import mrsa_agents
 from helpers import CHANNEL, standard_error
@@ -132,3 +133,15 @@ def test_each_shipped_agent_says_how_it_was_made(name):
         origin = mrsa_agents.load(f"{name}:{seed}").origin
         assert origin["command"].startswith(f"mrsa train {name} --seed {seed}")
         assert origin["scenario"] == load_scenario(name).to_dict()
+
+
+def test_a_model_is_scored_with_the_normalisation_that_it_learned_from():
+    env = VecNormalize(mrsa_agents.make_vec_env("forward", 4))
+    model = PPO("MlpPolicy", env, n_steps=16, seed=0).learn(64)
+    rows = env.get_original_obs()
+    policy = mrsa_agents.from_sb3(model, "forward")
+    learned = model.policy.get_distribution(torch.tensor(env.normalize_obs(rows))).distribution
+    assert policy(rows.reshape(8, -1))[::2] == pytest.approx(learned[0].probs.detach().numpy())
+    model.save("model.zip")
+    with pytest.raises(InputError, match="normalised"):
+        mrsa_agents.load_sb3("model.zip", "forward")

@@ -92,7 +92,7 @@ def test_gateways_are_picked_by_what_they_hear_or_by_name():
     log = write_log([[1, 1, 0], [0, 1, 1], [0, 1, 1]], names=("a", "b", "c"))
     assert uplink_of(Scenario(log=log)).gateways == ("b", "c")
     assert uplink_of(Scenario(log=log, gateways="a,c")).gateways == ("a", "c")
-    with pytest.raises(InputError, match="3 gateways"):
+    with pytest.raises(InputError, match="set it to 3"):
         Features(Scenario(log=log, relays=4))
     with pytest.raises(InputError, match="'d'"):
         Features(Scenario(log=log, gateways="a,d"))

@@ -16,6 +16,7 @@ from mrsa_gym.presets import SUITE
 
 AGENT_FILE = "agent.safetensors"
 SHIPPED = Path(__file__).parent / "shipped"
+_SHAPING = ("relays", "field", "sensing", "uplink")  # the keys that decide a row's columns
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,10 +42,21 @@ class Agent:
         """Refuse a scenario whose rows mean something else than those it was trained on."""
         trained = self.encoder.relays, self.encoder.features
         if trained != (scenario.relays, Features(scenario).names):
+            differing = self.trained_with(scenario).items()
+            settings = ", ".join(f"{key} {value}" for key, value in differing if key in _SHAPING)
             raise InputError(
-                f"this agent is for {trained[0]} relays that see {', '.join(trained[1])}; "
-                "use the relays, field, sensing and uplink that it was trained with"
+                f"the agent was trained with {settings or 'another uplink'} and cannot read this "
+                "scenario's rows; use its settings, or another policy such as sfp"
             )
+
+    def trained_with(self, scenario: Scenario) -> dict[str, Any]:
+        """Those settings of its training that `scenario` does not share."""
+        trained, now = self.origin.get("scenario"), scenario.to_dict()
+        return {
+            key: "none" if value is None else value
+            for key, value in (trained.items() if isinstance(trained, dict) else ())
+            if value != now.get(key) and key != "horizon"
+        }
 
     def save(self, path: str | os.PathLike[str]) -> None:
         header = {"encoder": dataclasses.asdict(self.encoder), "origin": self.origin}

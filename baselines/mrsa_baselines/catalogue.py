@@ -47,6 +47,11 @@ class Entry:
     def centralised(self) -> bool:
         return getattr(self.policy, "centralised", False)
 
+    @property
+    def scenario_changes(self) -> dict[str, Any]:
+        """What `evaluate` looks for."""
+        return self.changes
+
     def __call__(self, rows: Any) -> Any:
         return self.policy(rows)
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from mrsa_baselines.queue_chain import advance_queues
 from mrsa_baselines.theory.uplink import interferers
-from mrsa_gym import CODE, DROP, FORWARD, Features, InputError, load_scenario
+from mrsa_gym import CODE, DROP, FORWARD, Features, InputError
 from mrsa_gym.kernel.state import GRANT
 from mrsa_gym.loading import ScenarioLike
-from mrsa_gym.policies import Policy, is_centralised, probabilities
+from mrsa_gym.policies import Policy, is_centralised, probabilities, scenario_for
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.simulator import Simulator
 from mrsa_gym.split import rate_units
@@ -35,7 +35,7 @@ def exact_throughput(policy: Policy, scenario: ScenarioLike) -> float:
     >>> round(exact_throughput(forward_all, "forward"), 4)
     0.4299
     """
-    scenario = load_scenario(scenario)
+    scenario = scenario_for(policy, scenario)
     check_scenario(scenario)
     if is_centralised(policy, scenario):
         raise NoExactValue("it is centralised")

@@ -18,6 +18,7 @@ from mrsa_gym.loading import ScenarioLike
 from mrsa_gym.policies import Policy, is_centralised
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.split import relay_rates
+from mrsa_gym.uplinks import uplink_of
 
 Row = dict[str, Any]
 Tracker = Callable[[str, Callable[[str], Any], Sequence[str]], dict[str, Any]]
@@ -42,6 +43,7 @@ def benchmark(
     functions by name.
     """
     name, scenario = str(scenario), load_scenario(scenario)
+    policies = [policies] if isinstance(policies, str) else policies
     names = entries.default_baselines(scenario) if policies is None else list(policies)
     mine = [Entry.of(title, policy, scenario) for title, policy in (own or {}).items()]
     return compare(scenario, fit(names, scenario, name, untracked) + mine, seed, slots, untracked)
@@ -98,6 +100,7 @@ def compare(
             "slots": first.slots,
             "warm_up": first.warm_up,
             "samples": len(first.samples),
+            "logged_packets": uplink_of(scenario, Purpose.EVALUATION).length,
         },
         "results": rows,
         "agents": {"count": len(trained), **summary(trained)} if len(trained) > 1 else None,
@@ -130,7 +133,7 @@ def headline(results: dict[str, Any]) -> tuple[Row | None, Row | None, Row | Non
 
 
 def _row(entry: Entry, measured: Evaluation) -> Row:
-    scenario = entry.scenario
+    scenario, agent = entry.scenario, entry.policy if isinstance(entry.policy, Agent) else None
     figures = dataclasses.asdict(measured)
     for name in "samples", "slots", "warm_up":
         del figures[name]
@@ -154,7 +157,8 @@ def _row(entry: Entry, measured: Evaluation) -> Row:
         else None,
         "lost": measured.dropped + measured.overflowed + measured.expired,
         "memory": entry.memory,
-        "started_from": getattr(entry.policy, "origin", {}).get("started_from"),
+        "started_from": agent.origin.get("started_from") if agent else None,
+        "trained_with": agent.trained_with(scenario) if agent else {},
         "shares": None if priced else list(shares_of(relay_rates(scenario))),
         "changes": entry.changes,
         "overspends": priced and measured.rate_used > allowance,

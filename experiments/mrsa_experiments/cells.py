@@ -29,6 +29,8 @@ class Cell:
     slots: int
     seed: int | None = None
     hyperparameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+    shipped_for: str | None = None
+    """The named scenario whose agent `learned` stands for."""
     log: bytes | None = dataclasses.field(default=None, repr=False)
 
     @property
@@ -37,7 +39,8 @@ class Cell:
         settings = self.scenario.to_dict() | {
             "log": self.log and hashlib.sha256(self.log).hexdigest()
         }
-        parts = settings, self.policy, self.slots, self.seed, self.hyperparameters
+        policy = f"{self.policy} of {self.shipped_for}" if self.shipped_for else self.policy
+        parts = settings, policy, self.slots, self.seed, self.hyperparameters
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -64,7 +67,7 @@ def run_cell(cell: Cell) -> Outcome:
 def _measure(cell: Cell, scenario: Scenario) -> Outcome:
     agent, stated = None, cell.scenario.to_dict()
     if cell.seed is None:
-        entry = entries.entry(cell.policy, scenario)
+        entry = entries.entry(cell.policy, scenario, cell.shipped_for)
     else:
         from mrsa_agents.training import train  # A sweep of baselines needs no torch.
 

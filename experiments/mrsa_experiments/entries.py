@@ -10,13 +10,27 @@ from mrsa_baselines import Entry, baseline
 from mrsa_baselines.catalogue import NAMES
 from mrsa_baselines.splits import own_split
 from mrsa_gym import InputError, Scenario, load_scenario
-from mrsa_gym.errors import unknown
+from mrsa_gym.errors import failure_of, unknown
 from mrsa_gym.loading import import_object
-from mrsa_gym.policies import Policy
+from mrsa_gym.policies import Policy, is_centralised
 from mrsa_gym.presets import SUITE
 from mrsa_gym.split import relay_rates
 
 PAPER_POLICIES = ("agnostic", "sfp", "rlc")
+
+
+class _OwnPolicy:
+    """A user's function by `module:name`. If it raises, that is told in one line."""
+
+    def __init__(self, reference: str, function: Policy) -> None:
+        self._reference, self._function = reference, function
+        self.centralised = getattr(function, "centralised", False)
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        try:
+            return self._function(rows)
+        except Exception as error:
+            raise failure_of(f"{self._reference}(rows)", error) from error
 
 
 def family(name: str) -> str:
@@ -59,6 +73,8 @@ def entry(name: str, scenario: Scenario, scenario_name: str | None = None) -> En
     found = policy(name, scenario, scenario_name)
     if isinstance(found, mrsa_agents.Agent):
         found.check_fits(scenario)
+    elif isinstance(found, _OwnPolicy):
+        is_centralised(found, scenario)  # A first call, so that a mistake shows before long work.
     return Entry.of(name, found, scenario)
 
 
@@ -70,10 +86,13 @@ def policy(name: str, scenario: Scenario, scenario_name: str | None) -> Policy:
         return mrsa_agents.load(":".join([str(trained_on), *name.split(":")[1:]]))
     if name.startswith("sb3:"):
         return mrsa_agents.load_sb3(name.removeprefix("sb3:"), scenario)
+    if name.endswith(".py"):
+        raise InputError(f"name the function too, as in --policy {name.removesuffix('.py')}:policy")
     if Path(name).exists():
         return mrsa_agents.load(Path(name))
     if ":" in name:
-        return import_object(name)
+        is_agent = isinstance(found := import_object(name), mrsa_agents.Agent)
+        return found if is_agent else _OwnPolicy(name, found)
     if "/" in name:
         raise InputError(f"there is no run folder {name}; `mrsa train --out {name}` makes one")
     raise unknown("policy", name, [*NAMES, "learned", "a run folder", "module:name", "sb3:FILE"])

@@ -8,15 +8,16 @@ from typing import Any
 from mrsa_agents.hyperparameters import MEANINGS
 from mrsa_baselines import Entry
 from mrsa_experiments import entries
-from mrsa_gym import Scenario, limits, load_scenario, values
+from mrsa_gym import InputError, Scenario, limits, load_scenario, values
 from mrsa_gym.evaluation import SLOTS
 from mrsa_gym.presets import SUITE
 from mrsa_gym.scenario import KEYS
 
 POLICY_HELP = (
     "forward-all, agnostic, sfp, rlc, rlc:N, code-all, threshold, take-turns, hybrid or "
-    "best-relay (add @best-split to search the split); learned; a run folder; module:name of your "
-    "own function; or sb3:FILE, a pickled model that you trust"
+    "best-relay (add @own-split or @best-split for another split); hybrid:untuned or "
+    "take-turns:untuned; learned or learned:SEED; a run folder; module:name of your own function; "
+    "or sb3:FILE, a pickled model that you trust"
 )
 
 
@@ -96,9 +97,15 @@ def require(module: str) -> None:
         raise ModuleNotFoundError(name=module)
 
 
+def check_folder(out: Path) -> None:
+    if out.is_file():
+        raise InputError(f"--out must be a folder, and {out} is a file; choose another name")
+
+
 def make_out(options: argparse.Namespace) -> None:
     """Before any long work, so that a folder that cannot be made costs nothing."""
     if options.out:
+        check_folder(options.out)
         options.out.mkdir(parents=True, exist_ok=True)
 
 

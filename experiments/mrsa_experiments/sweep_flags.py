@@ -35,5 +35,7 @@ def run(
         flags.require("stable_baselines3")
     jobs = -1 if options.jobs is None else values.whole("jobs", options.jobs, 1, _MOST_JOBS)
     changes = flags.hyperparameter_changes(options)
-    sweep = Sweep(points, scenario, policies, seeds, changes, flags.slots(options))
+    name = flags.scenario_name(options)
+    sweep = Sweep(points, scenario, name, policies, seeds, changes, flags.slots(options))
+    flags.check_folder(options.out)
     return run_sweep(sweep, options.out, jobs, options.scheduler)

@@ -26,6 +26,7 @@ class Sweep:
     points: Sequence[Mapping[str, Any]]
     """Changes to the scenario or to the hyperparameters."""
     scenario: Scenario
+    scenario_name: str
     policies: Sequence[str] | None
     """None for the baselines that apply at each point."""
     seeds: Sequence[int]
@@ -37,7 +38,7 @@ class Sweep:
             if entries.is_baseline(name):
                 parse_name(name)
             else:
-                entries.policy(name, self.scenario, None)
+                entries.policy(name, self.scenario, self.scenario_name)
         logs: dict[str | None, bytes | None] = {None: None}
         cells = []
         for point in self.points:
@@ -59,7 +60,9 @@ class Sweep:
                 log=logs[scenario.log],
             )
             names = entries.default_baselines(scenario) if self.policies is None else self.policies
-            cells += [dataclasses.replace(cell, policy=name) for name in names]
+            for name in names:
+                shipped_for = self.scenario_name if entries.family(name) == "learned" else None
+                cells.append(dataclasses.replace(cell, policy=name, shipped_for=shipped_for))
             cells += [
                 dataclasses.replace(cell, seed=seed, hyperparameters=vars(learning))
                 for seed in self.seeds
@@ -115,7 +118,8 @@ def run_sweep(sweep: Sweep, folder: Path, jobs: int, scheduler: str | None) -> d
         head = {**cell.labels, "policy": cell.policy, "seed": cell.seed}
         if key in errors:
             failed.append(head | {"error": errors[key]})
-            print(f"Failed: {tables.settings_text(head)}: {errors[key]}")
+            labels = {name: "none" if v is None else v for name, v in cell.labels.items()}
+            print(f"Failed: {tables.settings_text(head | labels)}: {errors[key]}")
         else:
             rows.append(head | _read_row(_path(folder, key)) | {"cell": key})
     storage.write_csv(folder / "sweep.csv", rows)

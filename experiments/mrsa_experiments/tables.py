@@ -9,6 +9,7 @@ from mrsa_experiments.benchmark import Row, best_of
 from mrsa_experiments.terminal import print_table
 
 Results = dict[str, Any]
+_FEWEST_PACKETS = 1000
 
 HEADER = (
     "policy", "throughput", "exact", "of capacity", "rate used", "duplicate", "lost",
@@ -76,7 +77,10 @@ def notes(results: Results) -> list[str]:
         f"{method['samples']} {source}. Memory is packets per relay, and delay is slots.",
         f"Bounds: {_bounds_text(results['bounds'])}.",
     ]
+    lines += short_log_warning(method["logged_packets"])
     for row in rows:
+        if row["trained_with"]:
+            lines.append(f"{row['policy']} was trained with {settings_text(row['trained_with'])}.")
         if row["changes"]:
             lines.append(f"{row['policy']} runs with {settings_text(row['changes'])}.")
         if row["bounds_at_rate_used"] and (row["overspends"] or row["kind"] in ("agent", "own")):
@@ -87,6 +91,12 @@ def notes(results: Results) -> list[str]:
         whose = "" if len(names) == len(rows) else f" for {', '.join(names)}"
         lines.append(f"No exact value{whose}: {reason}.")
     return lines + _differences(rows) + _agents(results["agents"])
+
+
+def short_log_warning(scored: int | None) -> list[str]:
+    if scored is None or scored >= _FEWEST_PACKETS:
+        return []
+    return [f"Only {scored:,} logged packets are scored, so these figures are rough; export more."]
 
 
 def print_results(results: Results) -> None:

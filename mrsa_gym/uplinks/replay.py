@@ -71,7 +71,7 @@ def _replay(source: tuple, gateways: tuple[str, ...] | None, relays: int) -> Rep
     log = _read(*source)
     if gateways is None and relays > len(log.gateways):
         raise InputError(
-            f"relays is {relays}, but the log has {len(log.gateways)} gateways; lower relays"
+            f"relays is {relays}, more than the log's gateways; set it to {len(log.gateways)}"
         )
     return ReplayUplink(log, gateways or log.gateways[:relays])
 

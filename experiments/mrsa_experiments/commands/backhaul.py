@@ -10,7 +10,7 @@ examples:
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from mrsa_experiments import flags, sweep_flags
 from mrsa_experiments.benchmark import Row
 from mrsa_experiments.plotting import BOUND, figure, spreads
 from mrsa_experiments.sweep_views import draw_policies, over_seeds
-from mrsa_experiments.tables import label, markdown_table
+from mrsa_experiments.tables import label, markdown_table, short_log_warning
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import Scenario
 from mrsa_gym.seeds import Purpose
@@ -31,6 +31,14 @@ _POLICIES = ["forward-all", "best-relay", "sfp", "hybrid"]
 # Multiples of what the relays collect: the least backhaul that could deliver all of it.
 _MULTIPLES = (0.8, 1, 1.15, 1.35, 1.7, 2.2)
 _NEARLY_ALL = 0.99
+
+
+class _Units(NamedTuple):
+    slot: str
+    style: str  # of what is delivered in one
+
+
+_OF_LOG, _OF_CHANNEL = _Units("logged packet", ".1%"), _Units("slot", ".3f")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,21 +60,22 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     )
     if not found["rows"]:
         return found
-    rows = over_seeds(found["rows"], ["rate"])
-    unit = "logged packet" if scenario.log else "slot"
-    gateways = getattr(uplink_of(scenario), "gateways", None)
+    rows, units = over_seeds(found["rows"], ["rate"]), _OF_LOG if scenario.log else _OF_CHANNEL
+    scored = uplink_of(scenario, Purpose.EVALUATION)
+    gateways = getattr(scored, "gateways", None)
     if gateways:
         print(f"Relays, in order: {', '.join(gateways)}.")
-    print(f"Packets delivered, and in brackets backhaul packets spent, per {unit}:\n")
-    table = _table(rows, rates)
+    print(f"Packets delivered, and in brackets backhaul packets spent, per {units.slot}:\n")
+    table = _table(rows, rates, units)
     print_table(*table)
     write_atomically(options.out / "backhaul.md", markdown_table(*table))
-    print("", *_advice(rows, unit), sep="\n")
-    if scenario.split == "paper" and scenario.downlink != "average":
+    unlimited = float(np.sum(scored.sample(scenario.relays).heard >= 0, axis=1).mean())
+    print("", *short_log_warning(scored.length), *_advice(rows, unlimited, units), sep="\n")
+    if scenario.split == "paper" and scenario.downlink != "average" and scenario.relays > 1:
         print("This split favours the first relay. If no gateway stands out, try --split equal.")
-    _plot(options.out / "backhaul.png", rows, unit)
-    print(f"\nbackhaul.png, sweep.csv and the agents are in {options.out}.")
-    return found | {"gateways": gateways}
+    _plot(options.out / "backhaul.png", rows, unlimited, units)
+    print(f"\nbackhaul.png and sweep.csv are in {options.out}.")
+    return found | {"gateways": gateways, "unlimited_rate": unlimited}
 
 
 def _default_rates(scenario: Scenario) -> list[float]:
@@ -78,44 +87,45 @@ def _default_rates(scenario: Scenario) -> list[float]:
     return sorted({round(float(rate), 2) for rate in rates})
 
 
-def _table(rows: list[Row], rates: list[float]) -> tuple[list[str], list[list[str]]]:
-    policies = {row["policy"]: label(row) for row in rows}
-    cells = {(row["rate"], row["policy"]): _cell(row) for row in rows}
+def _table(rows: list[Row], rates: list[float], units: _Units) -> tuple[list[str], list[list[str]]]:
+    policies = {row["policy"]: label(row | {"overspends": False}) for row in rows}
+    cells = {(row["rate"], row["policy"]): _cell(row, units.style) for row in rows}
     lines = [[f"{rate:g}", *(cells.get((rate, name), "-") for name in policies)] for rate in rates]
     return ["rate allowed", *policies.values()], lines
 
 
-def _cell(row: Row) -> str:
-    (spread,) = spreads([row["ci95"]])
-    return f"{row['throughput']:.1%} ± {spread:.1%} ({row['rate_used']:.2f})"
+def _cell(row: Row, style: str) -> str:
+    (spread,), excess = spreads([row["ci95"]]), ", overspends" * row["overspends"]
+    return f"{row['throughput']:{style}} ± {spread:{style}} ({row['rate_used']:.2f}{excess})"
 
 
-def _advice(rows: list[Row], unit: str) -> list[str]:
+def _advice(rows: list[Row], unlimited: float, units: _Units) -> list[str]:
     heard = rows[0]["collected"]
-    lines = [f"The relays hear {heard:.1%}. To deliver {_NEARLY_ALL:.0%} of that:"]
+    lines = [
+        f"The relays hear {heard:{units.style}}, and forwarding all without a limit spends "
+        f"{unlimited:.2f}. To deliver {_NEARLY_ALL:.0%} of what they hear:"
+    ]
+    enough = [r for r in rows if r["throughput"] >= _NEARLY_ALL * heard and not r["overspends"]]
     for policy in dict.fromkeys(row["policy"] for row in rows):
-        enough = [
-            row
-            for row in rows
-            if row["policy"] == policy and row["throughput"] >= _NEARLY_ALL * heard
-        ]
-        if least := min(enough, key=lambda row: row["rate_used"], default=None):
+        own = (row for row in enough if row["policy"] == policy)
+        if least := min(own, key=lambda row: row["rate_used"], default=None):
             spent, rate = least["rate_used"], least["rate"]
-            lines.append(f"  {policy} spends {spent:.2f} per {unit}, with --rate {rate:g}")
+            lines.append(f"  {policy} spends {spent:.2f} per {units.slot}, with --rate {rate:g}")
         else:
             lines.append(f"  {policy} falls short at every rate tried")
     return lines
 
 
-def _plot(path: Path, rows: list[Row], unit: str) -> None:
-    with figure(path, size=(7.2, 4.2)) as drawing:
-        axes = drawing.subplots()
+def _plot(path: Path, rows: list[Row], unlimited: float, units: _Units) -> None:
+    with figure(path, size=(7.6, 4.2)) as drawing:
+        axes, heard = drawing.subplots(), rows[0]["collected"]
         draw_policies(axes, rows, "rate_used", list(dict.fromkeys(row["policy"] for row in rows)))
-        limits = axes.get_xlim()
+        axes.plot(unlimited, heard, "k*", markersize=10, label="forward-all, unlimited")
+        limits, bottom = axes.get_xlim(), max(axes.get_ylim()[0], 0)
         spent = np.linspace(*limits, 300)
-        bottom = axes.get_ylim()[0]
-        axes.plot(spent, np.minimum(spent, rows[0]["collected"]), label="capacity", **BOUND)
-        axes.set(xlim=limits, ylim=(bottom, None), xlabel=f"backhaul packets spent per {unit}")
-        axes.set_ylabel(f"delivered per {unit}")
-        axes.yaxis.set_major_formatter("{x:.0%}")
+        axes.plot(spent, np.minimum(spent, heard), label="capacity", **BOUND)
+        axes.set(xlim=limits, ylim=(bottom, heard + 0.06 * (heard - bottom) + 1e-6))
+        axes.set_xlabel(f"backhaul packets spent per {units.slot}")
+        axes.set_ylabel(f"delivered per {units.slot}")
+        axes.yaxis.set_major_formatter(f"{{x:{units.style}}}")
         drawing.legend(loc="outside right upper")

@@ -21,19 +21,20 @@ from mrsa_experiments.terminal import print_table
 from mrsa_gym import InputError, Scenario
 
 _MULTIPLES = (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)  # of S_ul
+_FAMILIES = ["sfp", "threshold", "rlc:25"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     meaning = "total rates, as in 0.4,0.5 (default: seven around S_ul)"
     parser.add_argument("--rates", metavar="LIST", help=meaning)
-    meaning = "a baseline; repeat it for several (default: sfp and rlc:25)"
+    meaning = f"a baseline; repeat it for several (default: {', '.join(_FAMILIES)})"
     parser.add_argument("--policy", action="append", metavar="NAME", help=meaning)
     sweep_flags.add(parser, out="results/split", seeds=None)
     flags.add_scenario(parser, default="forward")
 
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
-    scenario, families = flags.scenario(options), options.policy or ["sfp", "rlc:25"]
+    scenario, families = flags.scenario(options), options.policy or _FAMILIES
     if scenario.downlink == "average" or not all(is_baseline(f) and "@" not in f for f in families):
         raise InputError("the search needs a stream or frame downlink, and baselines such as sfp")
     chosen, collected = options.rates or options.rate, bounds(scenario).uplink_throughput
@@ -103,4 +104,4 @@ def _plot(path: Path, scenario: Scenario, families: list[str], gains: list[dict[
         relative.set(xlabel=RATE, ylabel=f"gain over the {name} split (%)", ylim=(0, None))
         shares.set(xlabel=RATE, ylabel="share of relay 1")
         heading = f"buffer {scenario.buffer}, except where a policy names its frame"
-        drawing.legend(loc="outside upper center", ncols=4, title=heading)
+        drawing.legend(loc="outside upper center", ncols=len(families), title=heading)

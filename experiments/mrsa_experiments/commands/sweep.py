@@ -12,10 +12,12 @@ import argparse
 import re
 from typing import Any
 
+from mrsa_agents.hyperparameters import MEANINGS
 from mrsa_experiments import flags, sweep_flags
 from mrsa_experiments.sweep_views import plot_sweep, print_sweep
 from mrsa_experiments.sweeping import grid
 from mrsa_gym import InputError, values
+from mrsa_gym.scenario import KEYS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +41,10 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
             raise values.refusal("grid", "a key and its values, as in rate=0.5,0.6", text)
         if key in axes:
             raise InputError(f"{key} is in the grid twice; list its values once")
+        if flags.given(options, {key} & (KEYS.keys() | MEANINGS.keys())):
+            raise InputError(f"{key} is in the grid, so leave {flags.flag(key)} out")
+        if key in MEANINGS and values.is_none(options.seeds):
+            raise InputError(f"{key} only matters in training; give --seeds, as in 0,1,2")
         axes[key] = list(dict.fromkeys(entries))
     found = sweep_flags.run(options, flags.scenario(options), grid(axes), options.policy)
     if found["rows"]:

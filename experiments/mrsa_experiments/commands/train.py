@@ -92,6 +92,7 @@ def _new(options: argparse.Namespace) -> tuple[Run, Path]:
         words += [flags.flag(key), value]
     job = Run(flags.scenario(options), Hyperparameters.of(changes), seed, shlex.join(words))
     if options.out:
+        flags.check_folder(options.out)
         job.check_free(options.out, options.overwrite)
     elif options.overwrite:
         raise InputError("--overwrite needs --out, to say which run to replace")

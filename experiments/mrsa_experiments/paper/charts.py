@@ -53,7 +53,7 @@ class Chart:
                 if series.line is None:
                     look |= {"linestyle": ":", "linewidth": 0.9}  # only to guide the eye
                 else:
-                    axes.plot(*series.line, **dict(look, marker=""))
+                    axes.plot(*series.line, **look)[0].set_marker("")
                 if series.points:
                     x, y, low, high = np.transpose(series.points)
                     joined: dict[str, Any] = {} if series.line is None else {"linestyle": ""}
