@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from mrsa_experiments.cli import main
+from mrsa_gym.logs import read_log
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 
@@ -44,6 +45,18 @@ def refused(capsys):
         return err.splitlines()[-1]
 
     return run
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read text or bytes as a gateway log."""
+
+    def read(content, **options):
+        path = tmp_path / "log"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_log(path, **options)
+
+    return read
 
 
 @pytest.fixture

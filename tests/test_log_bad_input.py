@@ -18,16 +18,6 @@ INVALID = "records that are not valid JSON"
 HEADER = "fcnt,gateway,rssi\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "log"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_log(path, **options)
-
-    return read
-
-
 def uplinks(count):
     return [
         {"ts": 1.7e9 + n, "fcnt": n, "gws": [{"gweui": "a", "rssi": -90 - n, "snr": 1}]}

@@ -32,16 +32,6 @@ RSSI = [
 ]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "log"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_log(path, **options)
-
-    return read
-
-
 def sample(name):
     return (SAMPLES / name).read_text(encoding="utf-8")
 

@@ -47,7 +47,7 @@ def test_the_adapter_keeps_the_last_observation_and_resets_in_the_same_step():
 def test_ppo_finds_the_conjectured_table():
     scenario = load_scenario("mrsa/Priced-v0", sensing=1, rate=0.45)
     agent = mrsa_agents.train(scenario, seed=0, steps=2_000_000)
-    table = np.sort(forwarding_table(agent, scenario), axis=0)[::-1]
+    table = forwarding_table(agent, scenario)
     assert table == pytest.approx(theory.conjectured_table(0.45, 1, *CHANNEL), abs=0.05)
     assert theory.table_value(table, *CHANNEL).rates.sum() == pytest.approx(0.45, rel=0.01)
 
@@ -119,8 +119,9 @@ def test_a_shipped_agent_delivers_what_the_results_say(name, published):
     assert not found.centralised
 
 
-def test_the_shipped_agent_is_at_the_conjectured_optimum():
-    table = forwarding_table(mrsa_agents.load("conjecture"), load_scenario("conjecture"))
+@pytest.mark.parametrize("seed", range(3))  # The relays of seed 1 take turns.
+def test_the_shipped_agent_is_at_the_conjectured_optimum(seed):
+    table = forwarding_table(mrsa_agents.load(f"conjecture:{seed}"), load_scenario("conjecture"))
     throughput, rates = theory.table_value(table, *CHANNEL)
     assert rates.sum() == pytest.approx(0.45, rel=0.01)
     assert 0.995 < throughput / theory.optimal_sfp(rates.sum(), 2, 3, *CHANNEL).throughput <= 1

@@ -1,6 +1,7 @@
 """A trained actor as a plain numpy policy. Using one needs no torch."""
 
 import dataclasses
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -67,18 +68,24 @@ def shipped_seeds(name: str) -> list[int]:
     return sorted(int(path.stem.removeprefix("seed-")) for path in (SHIPPED / name).glob("seed-*"))
 
 
+def best_seed(name: str) -> int:
+    """The shipped seed that delivers most on tuning traffic, within the budget."""
+    return json.loads((SHIPPED / "best-seeds.json").read_text())[name]
+
+
 def load(name_or_folder: str | os.PathLike[str]) -> Agent:
     """The agent shipped for a named scenario, or that of a run folder or an agent file.
 
-    `code` is training seed 0 and `code:1` seed 1; write `./code` for a folder of that name.
-    No code is executed.
+    `code` is the best of the shipped training seeds and `code:0` seed 0; write `./code` for a
+    folder of that name. No code is executed.
     """
     path = Path(name_or_folder)
     name, _, seed = str(name_or_folder).partition(":")
     if isinstance(name_or_folder, str) and name in SUITE:
-        if (seed or "0") not in (seeds := list(map(str, shipped_seeds(name)))):
+        seed = seed or str(best_seed(name))
+        if seed not in (seeds := list(map(str, shipped_seeds(name)))):
             raise unknown("training seed", seed, seeds)
-        path = SHIPPED / name / f"seed-{seed or 0}.safetensors"
+        path = SHIPPED / name / f"seed-{seed}.safetensors"
     elif path.is_dir():
         path /= AGENT_FILE
         if not path.exists():

@@ -43,9 +43,14 @@ def exact_throughput(policy: Policy, scenario: ScenarioLike) -> float:
 
 
 def forwarding_table(policy: Policy, scenario: Scenario) -> np.ndarray:
-    """(relays, Q + 1) how often a policy forwards each class in an average downlink."""
+    """(relays, Q + 1) how often a policy forwards each class in an average downlink.
+
+    In each slot and class the relays are ranked, keenest first, since it does not matter which of
+    them takes which part, or whether they take turns.
+    """
     classes = np.arange(scenario.sensing + 1)
-    return _Acceptance(policy, scenario, classes).next(_FIRST_WINDOW).mean(0)[..., 0]
+    tables = _Acceptance(policy, scenario, classes).next(_FIRST_WINDOW)[..., 0]
+    return np.sort(tables, axis=1)[:, ::-1].mean(0)
 
 
 def state_count(scenario: Scenario) -> int:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import mrsa_agents
-from mrsa_agents.agent import shipped_seeds
+from mrsa_agents.agent import best_seed, shipped_seeds
 from mrsa_baselines import Entry, baseline
 from mrsa_baselines.catalogue import NAMES
 from mrsa_baselines.splits import own_split
@@ -63,8 +63,9 @@ def suite_name(scenario: Scenario) -> str | None:
 
 
 def shipped_names(name: str) -> list[str]:
-    """`learned` is training seed 0."""
-    return [f"learned:{seed}" if seed else "learned" for seed in shipped_seeds(name)]
+    """Each seed once, the best first."""
+    others = (seed for seed in shipped_seeds(name) if seed != best_seed(name))
+    return ["learned", *(f"learned:{seed}" for seed in others)]
 
 
 def entry(name: str, scenario: Scenario, scenario_name: str | None = None) -> Entry:

@@ -49,12 +49,11 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     for row in found["rows"]:
         scenario = base.replace(relays=row["relays"], rate=row["rate"])
         learned = forwarding_table(mrsa_agents.load(agent_path(options.out, row["cell"])), scenario)
-        value = theory.table_value(learned, *base.channel)
-        used, settings = value.rates.sum(), (scenario.relays, base.sensing, *base.channel)
-        # The optimum is the same whichever relay comes first in a class.
-        row["table"] = np.sort(learned, axis=0)[::-1].tolist()
+        used = theory.table_value(learned, *base.channel).rates.sum()
+        settings = scenario.relays, base.sensing, *base.channel
+        row["table"] = learned.tolist()
         row["conjectured_table"] = theory.optimal_sfp(row["rate"], *settings).table.tolist()
-        row["table_rate"], row["table_throughput"] = float(used), float(value.throughput)
+        row["table_rate"], row["table_throughput"] = float(used), row["exact"]
         row["optimum"] = float(theory.optimal_sfp(used, *settings).throughput)
     if found["rows"]:
         _print(found["rows"])
@@ -80,7 +79,7 @@ def _print(rows: list[Row]) -> None:
         ),
         text_columns=0,
     )
-    print("\nThese are the learned tables' values by formula; sweep.csv has the simulated ones.")
+    print("\nThese are the agents' exact values; sweep.csv has the simulated ones.")
 
 
 def _plot(path: Path, base: Scenario, rows: list[Row]) -> None:
