@@ -22,7 +22,7 @@ SLOTS = 4_000_000
 LONGEST_WARM_UP = 50_000
 _MOST_ENVS, _FEWEST_ENVS = 1024, 16
 _SHORTEST_RUN = 4000
-_MOST_REPLAYS = 64
+_MOST_REPLAYS = 8
 _MEMORY_BYTES = 2**30
 # A record is one sample of its channel. Its interval comes from this many stretches of it.
 _STRETCHES = 10
@@ -100,9 +100,10 @@ def measure(
         envs, warm_up = plan.envs, _round_up(plan.warm_up, frame)
         stretches = [_round_up(plan.slots, frame)]
     else:
-        # All environments replay the record once. They differ in their random choices only.
+        # From wherever the warm-up ends, all environments go round the record once. They differ in
+        # their random choices only.
         envs = int(np.clip(plan.envs * plan.slots // length, 1, min(plan.envs, _MOST_REPLAYS)))
-        warm_up = _round_up(plan.warm_up, length)
+        warm_up = plan.warm_up
         stretches = np.diff(np.linspace(0, length, min(_STRETCHES, length) + 1, dtype=int)).tolist()
 
     steps = play(policy, Simulator(scenario, envs, purpose=purpose), purpose, seed, centralised)
