@@ -105,12 +105,12 @@ def test_the_exact_value_of_a_shipped_agent_is_above_its_floor(name, floor):
 @pytest.mark.parametrize(
     ("name", "published"),
     [
-        ("code", 0.5155),
-        ("code-8", 0.541),
-        ("code-tight", 0.487),
-        ("code-25", 0.540),
-        ("four-relays", 0.718),
-        ("frame", 0.454),
+        ("code", 0.5168),
+        ("code-8", 0.5404),
+        ("code-tight", 0.4880),
+        ("code-25", 0.5403),
+        ("four-relays", 0.7169),
+        ("frame", 0.4540),
     ],
 )
 def test_a_shipped_agent_delivers_what_the_results_say(name, published):

@@ -1,7 +1,7 @@
 """Plot the share of packets delivered against the backhaul spent, for each policy.
 
 Policies are fitted on the earlier 70% of a log and scored on the rest. It works on any uplink.
-Each rate takes about a minute of one core.
+Each rate takes a minute or two of one core, with 2,000,000 steps of training by default.
 
 examples:
   mrsa backhaul --log uplinks.ndjson.gz --relays 4

@@ -1,5 +1,7 @@
 """Train across rates, for two and three relays, and plot the agents on the conjectured curve.
 
+It trains eight agents, each in about a minute of one core.
+
 example:
   mrsa conjecture --sensing 3 --out results/conjecture
 """
@@ -30,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     meaning = "budgets, as in 0.4,0.5 (default: four between S_sa and relays × S_sa)"
     parser.add_argument("--rates", metavar="LIST", help=meaning)
     sweep_flags.add(parser, out="results/conjecture", seeds="0")
-    parser.set_defaults(steps="4000000")
     flags.add_scenario(parser, default="conjecture")
 
 
