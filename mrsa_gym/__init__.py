@@ -8,10 +8,10 @@ from mrsa_gym.errors import InputError
 from mrsa_gym.evaluation import Evaluation, evaluate
 from mrsa_gym.features import Features
 from mrsa_gym.kernel.state import CODE, DROP, FORWARD
-from mrsa_gym.loading import ScenarioLike, load_scenario
-from mrsa_gym.presets import ENV_IDS
 from mrsa_gym.registration import register
 from mrsa_gym.scenario import Scenario
+from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
+from mrsa_gym.scenario.presets import ENV_IDS
 from mrsa_gym.uplinks.base import Traffic, Uplink
 
 __all__ = [

@@ -6,8 +6,8 @@ import gymnasium
 import numpy as np
 
 from mrsa_gym.kernel.state import COUNTERS
-from mrsa_gym.loading import ScenarioLike, load_scenario
 from mrsa_gym.rendering import METADATA, Renderer
+from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
 from mrsa_gym.simulator import Simulator
 
 

@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrsa_gym import limits, values
-from mrsa_gym.allocation import bytes_per_env
+from mrsa_gym.inputs import limits, values
 from mrsa_gym.kernel.state import COUNTERS
-from mrsa_gym.loading import ScenarioLike
 from mrsa_gym.policies import Policy, is_centralised, play, scenario_for
 from mrsa_gym.scenario import Scenario
+from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator, counts
-from mrsa_gym.uplinks import uplink_of
+from mrsa_gym.simulator.allocation import bytes_per_env
 
 SLOTS = 4_000_000
 LONGEST_WARM_UP = 50_000
@@ -94,9 +93,9 @@ def measure(
     centralised: bool = False,
 ) -> Evaluation:
     """`evaluate` on the traffic of any purpose."""
-    length = uplink_of(scenario, purpose).length
+    length = scenario.source.for_purpose(purpose).length
     if length is None:
-        frame = scenario.buffer if scenario.downlink == "frame" else 1
+        frame = scenario.period
         envs, warm_up = plan.envs, _round_up(plan.warm_up, frame)
         stretches = [_round_up(plan.slots, frame)]
     else:
@@ -146,7 +145,7 @@ def half_width(samples: np.ndarray) -> float:
 
 def _warm_up_slots(scenario: Scenario) -> int:
     """A queue that is fed as fast as it is served needs some buffer² slots to forget its start."""
-    if scenario.downlink != "stream":
+    if not scenario.is_stream:
         return 0
     return 500 + 7 * scenario.buffer**2 + (scenario.deadline or 0)
 

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from mrsa_gym.errors import InputError, unknown
 from mrsa_gym.scenario import Scenario
-from mrsa_gym.uplinks import uplink_of
 
 
 class Column(NamedTuple):
@@ -67,10 +66,10 @@ class Features:
         }
         if scenario.field:
             own |= {"pool": cells, "uncovered": cells, "fresh": cells}
-        senses = uplink_of(scenario).senses
+        senses = scenario.source.senses
         if taken := own.keys() & senses.keys():
             raise InputError(f"the uplink's sense {taken.pop()!r} is a relay's feature; rename it")
-        counted = scenario.uplink == "on-off"
+        counted = scenario.formulas is not None
         self._columns = own | {name: Column(*span, counted) for name, span in senses.items()}
         self.names: tuple[str, ...] = tuple(self._columns)
         self.senses: tuple[str, ...] = tuple(senses)

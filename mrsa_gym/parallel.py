@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Discrete
 
 from mrsa_gym.env import RelayEnv
 from mrsa_gym.errors import InputError, unknown
-from mrsa_gym.loading import ScenarioLike
+from mrsa_gym.scenario.loading import ScenarioLike
 
 try:
     from pettingzoo import ParallelEnv

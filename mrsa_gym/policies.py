@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mrsa_gym import limits
 from mrsa_gym.errors import InputError
+from mrsa_gym.inputs import limits
 from mrsa_gym.kernel.jit import compiled
 from mrsa_gym.kernel.random import random_fraction
 from mrsa_gym.kernel.state import Outputs
-from mrsa_gym.loading import ScenarioLike, load_scenario
 from mrsa_gym.scenario import Scenario
+from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.simulator import Simulator
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 
-from mrsa_gym.loading import ENTRY_POINT, ScenarioLike, load_scenario
+from mrsa_gym.scenario.loading import ENTRY_POINT, ScenarioLike, load_scenario
 
 
 def register(env_id: str, scenario: ScenarioLike = None, **changes: Any) -> None:

@@ -2,7 +2,7 @@
 
 import enum
 
-from mrsa_gym import limits, values
+from mrsa_gym.inputs import limits, values
 
 
 class Purpose(enum.IntEnum):

@@ -9,11 +9,11 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from mrsa_gym import values
 from mrsa_gym.errors import InputError
+from mrsa_gym.inputs import values
 from mrsa_gym.kernel.state import COUNTERS
-from mrsa_gym.loading import ScenarioLike, load_scenario
 from mrsa_gym.rendering import METADATA, Renderer
+from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator, counts
 

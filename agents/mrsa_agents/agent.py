@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mrsa_agents import storage
 from mrsa_agents.encoding import Encoder
-from mrsa_gym import Features, InputError, Scenario
+from mrsa_gym import Features, InputError, Scenario, storage
 from mrsa_gym.errors import unknown
 from mrsa_gym.features import checked_rows
-from mrsa_gym.presets import SUITE
+from mrsa_gym.scenario.presets import SUITE
 
 AGENT_FILE = "agent.safetensors"
 SHIPPED = Path(__file__).parent / "shipped"

@@ -23,7 +23,7 @@ class Encoder:
     @classmethod
     def of(cls, scenario: Scenario) -> "Encoder":
         features = Features(scenario)
-        levels = scenario.sensing + 1 if scenario.uplink == "on-off" else _MOST_KNOTS
+        levels = scenario.sensing + 1 if scenario.formulas else _MOST_KNOTS
         graded = (sense for sense in features.senses if sense != "interference")
         knots = dict.fromkeys(graded, min(levels, _MOST_KNOTS))
         return cls(features.names, scenario.relays, scenario.buffer, knots)

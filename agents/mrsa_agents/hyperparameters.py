@@ -3,8 +3,9 @@
 import dataclasses
 from typing import Any
 
-from mrsa_gym import Scenario, limits, values
+from mrsa_gym import Scenario
 from mrsa_gym.errors import unknown
+from mrsa_gym.inputs import limits, values
 
 
 def _key(default: Any, meaning: str, low: float = 0, high: float = 1) -> Any:
@@ -59,7 +60,7 @@ class Hyperparameters:
     def discount(self, scenario: Scenario) -> float:
         if self.gamma is not None:
             return self.gamma
-        if scenario.downlink == "average":
+        if scenario.has_budget:
             return 0  # No action outlasts its slot.
         # Taking a packet pays at once and costs later, so a real discount makes relays greedy.
         return 0.999

@@ -6,10 +6,10 @@ import platform
 from pathlib import Path
 from typing import Any
 
-from mrsa_agents import storage
 from mrsa_agents.agent import AGENT_FILE
 from mrsa_agents.hyperparameters import Hyperparameters
-from mrsa_gym import InputError, Scenario, limits, values
+from mrsa_gym import InputError, Scenario, storage
+from mrsa_gym.inputs import limits, values
 
 RUN_FILE, CHECKPOINT_FILE, CURVE_FILE = "run.json", "checkpoint.safetensors", "curve.csv"
 _LIBRARIES = ("mrsa-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")

@@ -17,8 +17,8 @@ from mrsa_agents.encoding import Encoder
 from mrsa_agents.networks import RelayActorCritic
 from mrsa_agents.training_view import CRITIC_COLUMNS
 from mrsa_gym import Features, InputError, load_scenario
-from mrsa_gym.loading import ScenarioLike
 from mrsa_gym.policies import Policy
+from mrsa_gym.scenario.loading import ScenarioLike
 
 
 class CentralisedModel:

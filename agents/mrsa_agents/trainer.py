@@ -18,7 +18,8 @@ from mrsa_agents.starts import imitate, rule_ahead_of
 from mrsa_agents.training_view import TrainingView
 from mrsa_agents.vec_env import training_env
 from mrsa_baselines import baseline
-from mrsa_gym import InputError, Scenario, limits
+from mrsa_gym import InputError, Scenario
+from mrsa_gym.inputs import limits
 from mrsa_gym.policies import Policy
 from mrsa_gym.seeds import Purpose, first_seed
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mrsa_agents import storage
 from mrsa_agents.agent import AGENT_FILE, Agent
 from mrsa_agents.hyperparameters import Hyperparameters
 from mrsa_agents.runs import CHECKPOINT_FILE, CURVE_FILE, Run
 from mrsa_agents.trainer import Checkpoint, Progress, Trainer
-from mrsa_gym import InputError, limits, load_scenario, values
-from mrsa_gym.loading import ScenarioLike
+from mrsa_gym import InputError, load_scenario, storage
+from mrsa_gym.inputs import limits, values
+from mrsa_gym.scenario.loading import ScenarioLike
 
 _SECONDS_BETWEEN_CHECKPOINTS = 5
 Watcher = Callable[[Trainer], None]

@@ -57,7 +57,7 @@ class TrainingView(VectorWrapper):
         rewards = info["delivered"] - info["collected"] + self._underway - underway_before
         sent = int(info["sent"].sum())
         self.totals.update(slots=self.num_envs, sent=sent, delivered=int(info["delivered"].sum()))
-        if self.env.scenario.downlink == "average":
+        if self.env.scenario.has_budget:
             rewards -= self.control.price_after(sent / self.num_envs) * info["sent"]
         self._steps += 1
         self._mean_reward += max(_CENTRING, 1 / self._steps) * (rewards.mean() - self._mean_reward)
@@ -66,7 +66,7 @@ class TrainingView(VectorWrapper):
     def _stagger(self) -> np.ndarray:
         """Set the clocks apart, or each batch would show only a few phases of frame and grants."""
         scenario = self.env.scenario
-        period = scenario.buffer if scenario.downlink == "frame" else 1
+        period = scenario.period
         phases = -(-_CLOCK_PHASES // period) * period
         phase = np.arange(self.num_envs) * phases // self.num_envs
         for slot in range(phases):

@@ -10,8 +10,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from mrsa_agents.training_view import TrainingView
-from mrsa_gym import InputError, limits
-from mrsa_gym.loading import ScenarioLike
+from mrsa_gym import InputError
+from mrsa_gym.inputs import limits
+from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.vector_env import RelayVectorEnv
 

@@ -8,11 +8,12 @@ from typing import Any
 from mrsa_baselines import fixed, tuning
 from mrsa_baselines.search import score
 from mrsa_baselines.splits import best_split, own_split
-from mrsa_gym import InputError, Scenario, limits, load_scenario, values
+from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import unknown
-from mrsa_gym.loading import ScenarioLike
+from mrsa_gym.inputs import limits, values
 from mrsa_gym.policies import Policy
-from mrsa_gym.split import relay_rates
+from mrsa_gym.scenario.loading import ScenarioLike
+from mrsa_gym.scenario.split import relay_rates
 
 _PLAIN: dict[str, Callable[[Scenario], Policy]] = {
     "forward-all": fixed.forward_all,
@@ -57,7 +58,7 @@ class Entry:
 
     @classmethod
     def of(cls, name: str, policy: Policy, scenario: Scenario) -> "Entry":
-        memory = None if scenario.downlink == "average" else scenario.buffer
+        memory = None if scenario.has_budget else scenario.buffer
         return cls(name, policy, scenario, {}, memory)
 
 
@@ -72,7 +73,7 @@ def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
     """
     scenario = load_scenario(scenario)
     family, split = parse_name(name)
-    if split and scenario.downlink == "average":
+    if split and scenario.has_budget:
         raise InputError(f"an average downlink has no fixed split; leave @{split} out")
     if split == "own-split":
         entry = _fit(family, scenario.replace(split=own_split(scenario)))
@@ -94,13 +95,13 @@ def parse_name(name: str) -> tuple[str, str]:
 
 
 def _fit(name: str, scenario: Scenario) -> Entry:
-    if name in _TUNED and scenario.downlink == "average":
+    if name in _TUNED and scenario.has_budget:
         raise InputError(f"{name} is tuned to a buffer, and an average downlink has none; use sfp")
     if name in _PLAIN or name in _TUNED:
         return Entry.of(name, (_PLAIN | _TUNED)[name](scenario), scenario)
     if name == "best-relay":
         relay = fixed.best_relay(scenario)
-        if scenario.downlink != "average":
+        if not scenario.has_budget:
             scenario = scenario.replace(split=[int(k == relay) for k in range(scenario.relays)])
         return Entry.of(name, fixed.only_relay(scenario, relay), scenario)
     return _rlc(name, scenario)
@@ -111,7 +112,7 @@ def _rlc(name: str, scenario: Scenario) -> Entry:
     fastest = relay_rates(scenario).max()
     if ":" in name:
         frame = values.whole("the frame in rlc:N", name.partition(":")[2], 1, limits.BUFFER)
-    elif scenario.downlink == "frame":
+    elif scenario.in_frames:
         frame = scenario.buffer
     else:
         fitting = scenario.buffer / max(fastest, 1e-9) + 1e-9
@@ -119,9 +120,7 @@ def _rlc(name: str, scenario: Scenario) -> Entry:
     framed = scenario.replace(
         downlink="frame", buffer=frame, field=scenario.field or 2, deadline=None, price=None
     )
-    memory = (
-        frame if scenario.downlink == "frame" else min(frame, math.ceil(frame * fastest - 1e-9))
-    )
+    memory = frame if scenario.in_frames else min(frame, math.ceil(frame * fastest - 1e-9))
     return Entry(name, fixed.code_all(framed), framed, {}, memory)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from mrsa_gym import Features, Scenario
 from mrsa_gym.seeds import Purpose
-from mrsa_gym.uplinks import uplink_of
 
 # A sense with more distinct readings than this is cut at its quartiles.
 _MOST_LEVELS = 10
@@ -40,9 +39,9 @@ def classes_of(scenario: Scenario) -> Classes:
     """Collision sizes or, on another uplink, the senses that best foretell a duplicate."""
     if scenario.sensing == 0:
         return UNSENSED
-    if scenario.uplink == "on-off":
+    if scenario.formulas:
         return Classes((-1,), ((np.arange(scenario.sensing) + 0.5) / scenario.sensing,))
-    heard, sensed, _ = uplink_of(scenario, Purpose.TUNING).sample(scenario.relays)
+    heard, sensed, _ = scenario.source.for_purpose(Purpose.TUNING).sample(scenario.relays)
     slots, relays = np.nonzero(heard >= 0)
     readings, duplicate = sensed[slots, relays], is_shared(heard)[slots, relays]
     columns = range(-len(Features(scenario).senses), 0) if len(slots) else ()

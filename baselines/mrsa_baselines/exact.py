@@ -6,11 +6,11 @@ from mrsa_baselines.queue_chain import advance_queues
 from mrsa_baselines.theory.uplink import interferers
 from mrsa_gym import CODE, DROP, FORWARD, Features, InputError
 from mrsa_gym.kernel.state import GRANT
-from mrsa_gym.loading import ScenarioLike
 from mrsa_gym.policies import Policy, is_centralised, probabilities, scenario_for
 from mrsa_gym.scenario import Scenario
+from mrsa_gym.scenario.loading import ScenarioLike
+from mrsa_gym.scenario.split import rate_units
 from mrsa_gym.simulator import Simulator
-from mrsa_gym.split import rate_units
 
 MOST_STATES = 20_000
 LONGEST_QUEUE = 100
@@ -54,17 +54,17 @@ def forwarding_table(policy: Policy, scenario: Scenario) -> np.ndarray:
 
 
 def state_count(scenario: Scenario) -> int:
-    return 1 if scenario.downlink == "average" else (scenario.buffer + 1) ** scenario.relays
+    return 1 if scenario.has_budget else (scenario.buffer + 1) ** scenario.relays
 
 
 def check_scenario(scenario: Scenario) -> None:
-    if scenario.uplink != "on-off":
+    if scenario.formulas is None:
         raise NoExactValue("the uplink is not the paper's")
-    if scenario.downlink == "frame":
+    if scenario.in_frames:
         raise NoExactValue("the downlink is in frames")
     if state_count(scenario) > MOST_STATES:
         raise NoExactValue(f"the queues have more than {MOST_STATES:,} states")
-    if scenario.downlink == "stream" and scenario.buffer > LONGEST_QUEUE:
+    if scenario.is_stream and scenario.buffer > LONGEST_QUEUE:
         raise NoExactValue(f"queues of more than {LONGEST_QUEUE} settle too slowly")
     rates = rate_units(scenario)
     longest_stay = -(-scenario.buffer * GRANT // rates[rates > 0].min(initial=2**62)) - 1
@@ -95,7 +95,7 @@ class _Acceptance:
         senses = {"interference": classes > 0, "interferers": classes}
         self._situations = features.rows(  # (classes, lengths, features)
             decoded=1,
-            queue=np.arange(1 if scenario.downlink == "average" else scenario.buffer + 1),
+            queue=np.arange(1 if scenario.has_budget else scenario.buffer + 1),
             **{name: senses[name][:, None] for name in features.senses},
         )
         self.rows_per_slot = scenario.relays * self._situations[..., 0].size
@@ -122,7 +122,7 @@ class _Acceptance:
         accepted = (table[:, FORWARD] / (table[:, DROP] + table[:, FORWARD])).reshape(
             rows.shape[:-1]
         )
-        if self._scenario.downlink == "stream":
+        if self._scenario.is_stream:
             accepted[..., -1] = 0
             accepted[:, self._no_downlink] = 0  # Such a queue leads nowhere.
         return accepted

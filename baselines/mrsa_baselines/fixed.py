@@ -7,7 +7,7 @@ from mrsa_baselines.overlaps import overlaps_of, table_for_budget, table_for_spl
 from mrsa_baselines.rule import Rule
 from mrsa_baselines.theory import optimal_sfp
 from mrsa_gym import CODE, DROP, FORWARD, InputError, Scenario
-from mrsa_gym.split import relay_rates
+from mrsa_gym.scenario.split import relay_rates
 
 
 def forward_all(scenario: Scenario) -> Rule:
@@ -46,7 +46,7 @@ def only_relay(scenario: Scenario, relay: int) -> Rule:
     """One relay forwards everything or, in an average downlink, as much as the budget allows."""
     table = (np.arange(scenario.relays)[:, None] == relay) * 1.0
     spent = overlaps_of(scenario, UNSENSED).rates(table).sum()
-    if scenario.downlink == "average" and spent > scenario.rate:
+    if scenario.has_budget and spent > scenario.rate:
         table *= scenario.rate / spent
     return Rule.from_table(scenario, UNSENSED, table)
 
@@ -73,7 +73,7 @@ def hybrid(scenario: Scenario) -> Rule:
 
 
 def _sfp(scenario: Scenario, classes: Classes) -> Rule:
-    if scenario.downlink == "average":
+    if scenario.has_budget:
         table = free_table(scenario, classes)
     else:
         table = table_for_split(overlaps_of(scenario, classes), relay_rates(scenario))
@@ -82,7 +82,7 @@ def _sfp(scenario: Scenario, classes: Classes) -> Rule:
 
 def _likely_new(scenario: Scenario, classes: Classes) -> np.ndarray:
     """(relays, classes) what came with interference, or what others usually miss."""
-    if scenario.uplink == "on-off":
+    if scenario.formulas:
         return np.tile(np.arange(classes.size) > 0, (scenario.relays, 1))
     overlaps = overlaps_of(scenario, classes)
     return np.array([overlaps.novelty(relay) > 0.5 for relay in range(scenario.relays)])

@@ -9,7 +9,6 @@ from mrsa_baselines.theory.forwarding import fill
 from mrsa_baselines.theory.uplink import interferers
 from mrsa_gym import Scenario
 from mrsa_gym.seeds import Purpose
-from mrsa_gym.uplinks import uplink_of
 
 
 class Overlaps(NamedTuple):
@@ -48,12 +47,12 @@ class Overlaps(NamedTuple):
 
 def overlaps_of(scenario: Scenario, classes: Classes) -> Overlaps:
     """By formula on the on-off uplink; otherwise measured, on traffic that no evaluation meets."""
-    if scenario.uplink == "on-off":
+    if scenario.formulas:
         load, erasure = scenario.channel
         number, probability, decoded = interferers(load, np.broadcast_to(erasure, scenario.relays))
         labels = np.minimum(number.T, classes.size - 1).astype(np.intp)
         return Overlaps(load * probability[0], decoded.T, labels, classes.size)
-    heard, sensed, _ = uplink_of(scenario, Purpose.TUNING).sample(scenario.relays)
+    heard, sensed, _ = scenario.source.for_purpose(Purpose.TUNING).sample(scenario.relays)
     slots, firsts = np.nonzero(heard == np.arange(scenario.relays))
     labels = np.where(heard[slots] == firsts[:, None], classes(sensed)[slots], -1)
     kinds, numbers = np.unique(labels, axis=0, return_counts=True)

@@ -11,7 +11,7 @@ from mrsa_baselines.overlaps import overlaps_of
 from mrsa_baselines.search import climb, score
 from mrsa_gym import Scenario
 from mrsa_gym.policies import Policy
-from mrsa_gym.split import relay_rates
+from mrsa_gym.scenario.split import relay_rates
 
 Shares = tuple[float, ...]
 

@@ -13,7 +13,7 @@ from mrsa_baselines.overlaps import overlaps_of
 from mrsa_baselines.rule import NO_LIMIT, Rule
 from mrsa_baselines.search import Move, climb, score
 from mrsa_gym import CODE, FORWARD, Scenario
-from mrsa_gym.split import relay_rates
+from mrsa_gym.scenario.split import relay_rates
 
 Cells = np.ndarray  # (relays, classes) a mask of the entries that a move changes together
 
@@ -80,7 +80,7 @@ def coding_starts(scenario: Scenario) -> list[Rule]:
     starts = [
         Rule.of(scenario, untuned.classes, np.where(cells, FORWARD, CODE)) for cells in forwarded
     ]
-    if scenario.downlink == "frame":
+    if scenario.in_frames:
         grants = np.ceil(relay_rates(scenario) * scenario.buffer).astype(int)[:, None]
         caps = np.broadcast_to(grants, untuned.pool_limit.shape).copy()
         starts += [dataclasses.replace(start, pool_limit=caps) for start in starts]
@@ -92,7 +92,7 @@ def _groups(scenario: Scenario) -> list[Cells]:
     classes = classes_of(scenario)
     relays = np.minimum(np.arange(scenario.relays), _MOST_GROUPS // 2 - 1)[:, None]
     bands = min(classes.size, _MOST_GROUPS // (relays.max() + 1))
-    if scenario.uplink == "on-off":
+    if scenario.formulas:
         band = np.minimum(np.arange(classes.size), bands - 1)
     else:
         overlaps = overlaps_of(scenario, classes)

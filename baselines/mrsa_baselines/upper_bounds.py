@@ -6,9 +6,8 @@ import numpy as np
 
 from mrsa_baselines.theory import optimal_sfp
 from mrsa_gym import load_scenario
-from mrsa_gym.loading import ScenarioLike
+from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.seeds import Purpose
-from mrsa_gym.uplinks import uplink_of
 
 
 class Bounds(NamedTuple):
@@ -27,7 +26,7 @@ def bounds(scenario: ScenarioLike = "code") -> Bounds:
     array([0.545 , 0.545 , 0.5193])
     """
     scenario = load_scenario(scenario)
-    uplink = uplink_of(scenario, Purpose.EVALUATION)
+    uplink = scenario.source.for_purpose(Purpose.EVALUATION)
     collected = float(np.sum(uplink.added_throughput(scenario.relays)))
     uncoded = None
     if scenario.has_paper_uplink:

@@ -10,7 +10,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from mrsa_agents.storage import write_atomically
+from mrsa_gym.storage import write_atomically
 
 # Okabe and Ito's palette, which stays distinct under colour blindness, and three more.
 COLOURS = (

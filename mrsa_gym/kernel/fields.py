@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsa_gym.values import prime_power
+from mrsa_gym.inputs.values import prime_power
 
 # The Conway polynomial of each extension field, with its coefficients as digits in base p.
 _MODULI = {

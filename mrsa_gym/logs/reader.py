@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from mrsa_gym import values
 from mrsa_gym.errors import InputError
+from mrsa_gym.inputs import values
 from mrsa_gym.logs import limits
 from mrsa_gym.logs.cells import printable, shown
 from mrsa_gym.logs.collector import Collector

@@ -11,7 +11,7 @@ from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 
 from mrsa_gym.errors import InputError
-from mrsa_gym.loading import unicode_encoding
+from mrsa_gym.inputs.values import unicode_encoding
 from mrsa_gym.logs import limits
 from mrsa_gym.logs.cells import shown
 from mrsa_gym.logs.report import Report

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mrsa_gym import values
+from mrsa_gym.inputs import values
 from mrsa_gym.rendering.snapshot import snapshot
 from mrsa_gym.rendering.text import as_text
 from mrsa_gym.simulator import Simulator

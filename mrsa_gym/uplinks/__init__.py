@@ -1,38 +1,56 @@
-"""Channels from the users to the relays."""
+"""Channels from the users to the relays. A built-in one is a file, and a line in `KINDS`."""
 
-import numpy as np
+from typing import Any
 
 from mrsa_gym.errors import InputError
-from mrsa_gym.loading import import_object
-from mrsa_gym.scenario import Scenario
-from mrsa_gym.seeds import Purpose
-from mrsa_gym.uplinks.base import Uplink
-from mrsa_gym.uplinks.capture import CaptureUplink
-from mrsa_gym.uplinks.on_off import OnOffUplink
+from mrsa_gym.inputs import limits, values
+from mrsa_gym.uplinks import capture, on_off, own, replay
+from mrsa_gym.uplinks.kind import Kind, Settings
+
+KINDS = {
+    "on-off": on_off.KIND,
+    "capture": capture.KIND,
+    "log": replay.KIND,
+}
+KEYS = {key: meaning for kind in KINDS.values() for key, meaning in kind.keys.items()}
+CHOICES = ", ".join(map(repr, KINDS))
+_SENSING_LEVELS = {"none": 0, "interference": 1}
 
 
-def uplink_of(scenario: Scenario, purpose: Purpose | None = None) -> Uplink:
-    """The uplink that a scenario describes, or the part of it that may serve `purpose`."""
-    uplink = _whole_uplink(scenario)
-    return uplink if purpose is None else uplink.for_purpose(purpose)
+def is_built_in(uplink: object) -> bool:
+    return isinstance(uplink, str) and uplink in KINDS
 
 
-def _whole_uplink(scenario: Scenario) -> Uplink:
-    if scenario.uplink == "on-off":
-        erasures = np.broadcast_to(np.asarray(scenario.erasure, float), scenario.relays)
-        return OnOffUplink(scenario.load or 0, erasures, scenario.sensing)
-    if scenario.uplink == "capture":
-        return CaptureUplink(scenario.load or 0, scenario.snr or 0, scenario.capture or 0)
-    if scenario.uplink == "log":
-        from mrsa_gym.uplinks.replay import replay_of  # Only a log pays for importing its readers.
+def kind_of(uplink: Any) -> Kind:
+    return KINDS[uplink] if is_built_in(uplink) else own.KIND
 
-        return replay_of(scenario)
-    uplink = import_object(scenario.uplink) if isinstance(scenario.uplink, str) else scenario.uplink
-    if isinstance(uplink, type) and issubclass(uplink, Uplink):
-        uplink = uplink()
-    if not isinstance(uplink, Uplink):
-        raise InputError(f"uplink {scenario.uplink!r} must be a subclass of mrsa_gym.Uplink")
-    for sense, (low, high) in uplink.senses.items():
-        if not -np.inf < low < high < np.inf:
-            raise InputError(f"the range of the sense {sense!r} must be finite, with low < high")
-    return uplink
+
+def settings(given: Settings) -> dict[str, Any]:
+    """The checked values of `uplink`, `relays`, `sensing` and that uplink's own keys."""
+    uplink = _chosen(given)
+    kind = kind_of(uplink)
+    for name, other in KINDS.items():
+        for key in other.keys:
+            if key in given and key not in kind.keys:
+                raise InputError(
+                    f"{key} belongs to the {name} uplink, but the uplink is {uplink!r}; "
+                    "leave one of them out"
+                )
+    relays = values.whole("relays", given.get("relays", 2), 1, limits.RELAYS)
+    level = given.get("sensing", 1)
+    level = _SENSING_LEVELS.get(values.word(level) or "", level)
+    sensing = values.whole("sensing", level, 0, limits.SENSING, also="'none', 'interference' or ")
+    checked = {"uplink": uplink, "relays": relays, "sensing": sensing} | kind.check(given, relays)
+    if sensing > 1 and kind.formulas(checked) is None:
+        raise InputError("only the on-off uplink tells collision sizes apart; leave sensing out")
+    return checked
+
+
+def _chosen(given: Settings) -> Any:
+    implied = (name for name, kind in KINDS.items() if kind.implied_by in given)
+    uplink = given.get("uplink", next(implied, "on-off"))
+    if values.word(uplink) in KINDS:
+        return values.word(uplink)
+    if ":" in uplink if isinstance(uplink, str) else hasattr(uplink, "draw"):
+        return uplink
+    raise values.refusal("uplink", f"{CHOICES}, module:name or an Uplink", uplink)

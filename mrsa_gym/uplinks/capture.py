@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from mrsa_gym.inputs import limits, values
 from mrsa_gym.uplinks.base import Traffic, Uplink
+from mrsa_gym.uplinks.kind import Kind, Settings
+from mrsa_gym.uplinks.on_off import LOAD
 
 # Few signals are decoded more than this many dB above the mean.
 _HEADROOM = 10
@@ -33,3 +36,22 @@ class CaptureUplink(Uplink):
         decoded = strongest >= self._threshold * (1 + total - strongest)
         signal = 10 * np.log10(np.where(decoded, strongest, self._threshold))
         return Traffic(np.where(decoded, packets, -1), {"signal": signal}, senders)
+
+
+def _check(given: Settings, relays: int) -> dict[str, float]:
+    return {
+        "load": values.number("load", given.get("load", 1), 0, limits.LOAD),
+        "snr": values.number("snr", given.get("snr", 10), -50, 100),
+        "capture": values.number("capture", given.get("capture", 3), 0, 100),
+    }
+
+
+KIND = Kind(
+    keys={
+        "load": LOAD,
+        "snr": "mean signal-to-noise ratio of the capture uplink, dB (default 10)",
+        "capture": "SINR that the capture uplink needs to decode, dB (default 3)",
+    },
+    check=_check,
+    build=lambda settings: CaptureUplink(settings["load"], settings["snr"], settings["capture"]),
+)

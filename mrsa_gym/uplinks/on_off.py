@@ -1,15 +1,19 @@
 """The paper's uplink: Poisson senders, on-off fading and destructive collisions."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrsa_gym import threads
+from mrsa_gym.inputs import limits, values
+from mrsa_gym.kernel import threads
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.random import random_fraction
 from mrsa_gym.kernel.sharing import NO_CHUNK, Seat, envs_of, first_chunk, next_chunk
 from mrsa_gym.uplinks.base import Block, Feed, Traffic, Uplink
+from mrsa_gym.uplinks.kind import Formulas, Kind, Settings
+
+LOAD = "packets sent per slot (default 1 / (1 - erasure))"
 
 # Enough slots to hide the cost of a call, and few enough to stay in the processor's cache.
 _SLOTS_PER_FILL = 2**14
@@ -73,6 +77,37 @@ class OnOffUplink(Uplink):
 
     def _feed(self, envs: int, relays: int) -> Feed:
         return _CompiledFeed(self._tables, envs, relays)
+
+
+def _check(given: Settings, relays: int) -> dict[str, Any]:
+    erasure = given.get("erasure", 0.3)
+    each = values.per_relay("erasure", erasure, relays)
+    each = each or (values.number("erasure", erasure, 0, 1),)
+    alike = len(set(each)) == 1
+    mean = each[0] if alike else sum(each) / relays
+    # With every packet erased, all loads give the same.
+    peak_load = 1 / (1 - mean) if mean < 1 else 1.0
+    name = "load" if "load" in given else "load, by default 1 / (1 - erasure),"
+    load = values.number(name, given.get("load", peak_load), 0, limits.LOAD)
+    return {"erasure": mean if alike else each, "load": load}
+
+
+def _formulas(settings: Settings) -> Formulas:
+    erasures = np.broadcast_to(settings["erasure"], (1, settings["relays"]))
+    return Formulas(np.array([settings["load"]]), erasures)
+
+
+KIND = Kind(
+    keys={
+        "erasure": "probability that a packet misses a relay, or one for each relay (default 0.3)",
+        "load": LOAD,
+    },
+    check=_check,
+    build=lambda settings: OnOffUplink(
+        settings["load"], _formulas(settings).erasures[0], settings["sensing"]
+    ),
+    formulas=_formulas,
+)
 
 
 class _Streams(NamedTuple):

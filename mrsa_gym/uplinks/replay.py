@@ -2,15 +2,26 @@
 
 import copy
 import functools
+import os
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mrsa_gym.errors import InputError
-from mrsa_gym.logs import GatewayLog, read_log
-from mrsa_gym.scenario import Scenario
+from mrsa_gym.inputs import limits, values
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.uplinks.base import Traffic, Uplink
+from mrsa_gym.uplinks.kind import Kind, Settings
+
+if TYPE_CHECKING:
+    from mrsa_gym.logs import GatewayLog
+
+READING_KEYS = {
+    "not_heard": "values that mean 'not heard' in a log, or 'none'",
+    "encoding": "code page of a log that is not Unicode, such as cp1252",
+    "dates": "'day-first' or 'month-first', where a log leaves it open",
+}
 
 FITTED_SHARE = 0.7
 """Of the log's packets, the earlier part on which everything is fitted. The rest is scored."""
@@ -19,7 +30,7 @@ FITTED_SHARE = 0.7
 class ReplayUplink(Uplink):
     """Replays the packets in time order, and then again from the first."""
 
-    def __init__(self, log: GatewayLog, gateways: tuple[str, ...]) -> None:
+    def __init__(self, log: "GatewayLog", gateways: tuple[str, ...]) -> None:
         self.gateways = gateways
         self._heard, snr, rssi = log.receptions(gateways)
         readings = {"snr": snr, "rssi": rssi}
@@ -29,10 +40,10 @@ class ReplayUplink(Uplink):
         self.length: int = log.packets
 
         self.senses, self._readings = {}, {}
-        for name, values in readings.items():
-            values = np.where(self._heard, values, np.nan)  # A relay knows only what it heard.
-            self.senses[name] = low, _ = _span(values[: self._fitted])
-            self._readings[name] = np.nan_to_num(values, nan=low).astype(np.float32)
+        for name, column in readings.items():
+            column = np.where(self._heard, column, np.nan)  # A relay knows only what it heard.
+            self.senses[name] = low, _ = _span(column[: self._fitted])
+            self._readings[name] = np.nan_to_num(column, nan=low).astype(np.float32)
 
     def for_purpose(self, purpose: Purpose) -> "ReplayUplink":
         part = copy.copy(self)
@@ -51,19 +62,50 @@ class ReplayUplink(Uplink):
     def draw(self, random: np.random.Generator, slots: int, relays: int) -> Traffic:
         places = self._first + (self._position + np.arange(slots)) % self.length
         self._position = (self._position + slots) % self.length
-        sensed = {name: values[places] for name, values in self._readings.items()}
+        sensed = {name: column[places] for name, column in self._readings.items()}
         return Traffic(self._heard[places].astype(np.int8) - 1, sensed, np.ones(slots, int))
 
 
-def replay_of(scenario: Scenario) -> ReplayUplink:
-    path = Path(scenario.log or "")
+def _check(given: Settings, relays: int) -> dict[str, Any]:
+    if not isinstance(given.get("log"), str | os.PathLike):
+        raise values.refusal("log", "the path of a gateway log", given.get("log"))
+    settings = {"log": os.fspath(given["log"])} | reading_options(given)
+    if "gateways" in given:
+        listed = values.items(given["gateways"])
+        names = tuple(map(str, [given["gateways"]] if listed is None else listed))
+        if not 1 <= len(set(names)) == len(names) <= limits.RELAYS:
+            raise values.refusal("gateways", f"1 to {limits.RELAYS} different ids", names)
+        if "relays" in given and relays != len(names):
+            raise InputError(f"relays is {relays} but gateways names {len(names)}; leave one out")
+        settings |= {"gateways": names, "relays": len(names)}
+    return settings
+
+
+def reading_options(given: Settings) -> dict[str, Any]:
+    """Those of the `given` settings that say how to read a log, validated."""
+    options: dict[str, Any] = {}
+    if (marks := given.get("not_heard")) is not None:
+        listed = [] if values.is_none(marks) else values.items(marks)
+        options["not_heard"] = tuple(
+            values.number("not_heard", mark, -1e9, 1e9)
+            for mark in ([marks] if listed is None else listed)
+        )
+    if given.get("encoding") is not None:
+        options["encoding"] = str(given["encoding"])
+    if given.get("dates") is not None:
+        options["dates"] = values.choice("dates", given["dates"], ("day-first", "month-first"))
+    return options
+
+
+def _build(settings: Settings) -> ReplayUplink:
+    path = Path(settings["log"])
     try:
         status = path.stat()
     except OSError as error:
         raise InputError(f"cannot read the log {path}: {error.strerror}") from None
     version = status.st_ino, status.st_size, status.st_mtime_ns
-    options = scenario.not_heard, scenario.encoding, scenario.dates
-    return _replay((path, version, *options), scenario.gateways, scenario.relays)
+    options = (settings[key] for key in READING_KEYS)
+    return _replay((path, version, *options), settings["gateways"], settings["relays"])
 
 
 @functools.lru_cache(maxsize=8)
@@ -83,11 +125,25 @@ def _read(
     not_heard: tuple[float, ...] | None,
     encoding: str | None,
     dates: str | None,
-) -> GatewayLog:
+) -> "GatewayLog":
+    from mrsa_gym.logs import read_log  # Only a log pays for importing its readers.
+
     return read_log(path, not_heard=not_heard, encoding=encoding, dates=dates)
 
 
-def _span(values: np.ndarray) -> tuple[float, float]:
-    known = values[np.isfinite(values)]
+def _span(readings: np.ndarray) -> tuple[float, float]:
+    known = readings[np.isfinite(readings)]
     low, high = (float(known.min()), float(known.max())) if known.size else (0, 0)
     return low, high if high > low else low + 1
+
+
+KIND = Kind(
+    keys={
+        "log": "gateway log to replay as the uplink",
+        "gateways": "ids of the log's gateways to use as relays",
+        **READING_KEYS,
+    },
+    check=_check,
+    build=_build,
+    implied_by="log",
+)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mrsa_gym import values
+from mrsa_gym.inputs import values
 
 _LARGEST_LOAD = 1e7
 

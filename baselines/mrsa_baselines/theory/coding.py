@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from mrsa_baselines.theory.arguments import count, within
 from mrsa_baselines.theory.uplink import aloha_throughput, uplink_throughput
-from mrsa_gym import InputError, limits, values
+from mrsa_gym import InputError
+from mrsa_gym.inputs import limits, values
 
 LONGEST_FRAME = 128  # The Markov chain has (frame + 1)³ states.
 # A matrix with this many more rows than columns has full rank, as far as doubles can tell.

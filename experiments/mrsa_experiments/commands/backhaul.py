@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrsa_agents.storage import write_atomically
 from mrsa_baselines.classes import UNSENSED
 from mrsa_baselines.overlaps import overlaps_of
 from mrsa_experiments import flags, sweep_flags
@@ -25,7 +24,7 @@ from mrsa_experiments.tables import label, markdown_table, short_log_warning
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import Scenario
 from mrsa_gym.seeds import Purpose
-from mrsa_gym.uplinks import uplink_of
+from mrsa_gym.storage import write_atomically
 
 _POLICIES = ["forward-all", "best-relay", "sfp", "hybrid"]
 # Multiples of what the relays collect: the least backhaul that could deliver all of it.
@@ -54,14 +53,14 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     scenario = flags.scenario(options)
     chosen = options.rates or options.rate
     rates = flags.rates(chosen) if chosen else _default_rates(scenario)
-    usual = _POLICIES[:-1] if scenario.downlink == "average" else _POLICIES
+    usual = _POLICIES[:-1] if scenario.has_budget else _POLICIES
     found = sweep_flags.run(
         options, scenario, [{"rate": r} for r in rates], options.policy or usual
     )
     if not found["rows"]:
         return found
     rows, units = over_seeds(found["rows"], ["rate"]), _OF_LOG if scenario.log else _OF_CHANNEL
-    scored = uplink_of(scenario, Purpose.EVALUATION)
+    scored = scenario.source.for_purpose(Purpose.EVALUATION)
     gateways = getattr(scored, "gateways", None)
     if gateways:
         print(f"Relays, in order: {', '.join(gateways)}.")
@@ -71,7 +70,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     write_atomically(options.out / "backhaul.md", markdown_table(*table))
     unlimited = float(np.sum(scored.sample(scenario.relays).heard >= 0, axis=1).mean())
     print("", *short_log_warning(scored.length), *_advice(rows, unlimited, units), sep="\n")
-    if scenario.split == "paper" and scenario.downlink != "average" and scenario.relays > 1:
+    if scenario.split == "paper" and not scenario.has_budget and scenario.relays > 1:
         print("This split favours the first relay. If no gateway stands out, try --split equal.")
     _plot(options.out / "backhaul.png", rows, unlimited, units)
     print(f"\nbackhaul.png and sweep.csv are in {options.out}.")
@@ -80,7 +79,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 
 def _default_rates(scenario: Scenario) -> list[float]:
     everything = overlaps_of(scenario, UNSENSED).rates(np.ones((scenario.relays, 1))).sum()
-    collected = uplink_of(scenario, Purpose.TUNING).added_throughput(scenario.relays).sum()
+    collected = scenario.source.for_purpose(Purpose.TUNING).added_throughput(scenario.relays).sum()
     rates = [collected * multiple for multiple in _MULTIPLES if collected * multiple < everything]
     # Traffic comes in bursts, so forwarding all takes more than its mean: up to a grant each slot.
     rates += [1.1 * everything, scenario.relays]

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
     base = flags.scenario(options)
-    if base.downlink != "average" or not base.has_paper_uplink:
+    if not base.has_budget or not base.has_paper_uplink:
         raise InputError("the conjecture is about an average downlink on the paper's uplink")
     single = float(theory.aloha_throughput(*base.channel))
     chosen = options.rates or options.rate

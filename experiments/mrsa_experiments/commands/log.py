@@ -14,21 +14,20 @@ import numpy as np
 
 from mrsa_experiments import flags
 from mrsa_experiments.terminal import print_table
-from mrsa_gym import limits
+from mrsa_gym.inputs import limits
 from mrsa_gym.logs import read_log
-from mrsa_gym.scenario import KEYS, reading_options
+from mrsa_gym.uplinks.replay import READING_KEYS, reading_options
 
-_READING_KEYS = ("not_heard", "encoding", "dates")
 _SHOWN_OVERLAPS = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="the log")
-    flags.add_keys(parser, {key: KEYS[key] for key in _READING_KEYS})
+    flags.add_keys(parser, READING_KEYS)
 
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
-    given = flags.given(options, _READING_KEYS)
+    given = flags.given(options, READING_KEYS)
     log = read_log(options.file, **reading_options(given))
     best = log.gateways[: limits.RELAYS]
     heard = log.receptions(best)[0]

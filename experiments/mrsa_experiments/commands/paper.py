@@ -7,12 +7,12 @@ is written as PNG, PDF and CSV. It takes two or three minutes.
 import argparse
 from typing import Any
 
-from mrsa_agents.storage import stamped, write_atomically
 from mrsa_experiments import flags
 from mrsa_experiments.paper.claims import check_claims
 from mrsa_experiments.paper.figures import FIGURES
 from mrsa_experiments.tables import markdown_table
 from mrsa_experiments.terminal import print_table, progress_bar
+from mrsa_gym.storage import stamped, write_atomically
 
 _HEADER = ("claim", "found", "taken to mean", "holds")
 

@@ -11,13 +11,13 @@ from typing import Any
 
 from PIL import Image
 
-from mrsa_agents.storage import write_atomically
 from mrsa_experiments import flags
-from mrsa_gym import values
+from mrsa_gym.inputs import values
 from mrsa_gym.policies import is_centralised, play
 from mrsa_gym.rendering import Renderer
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
+from mrsa_gym.storage import write_atomically
 
 _MOST_FRAMES = 2000
 

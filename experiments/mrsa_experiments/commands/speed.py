@@ -13,13 +13,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from mrsa_agents.storage import stamped, write_atomically, write_json
 from mrsa_experiments import flags
 from mrsa_experiments.speed import races, scaling
 from mrsa_experiments.tables import markdown_table
 from mrsa_experiments.terminal import print_table, tracked
-from mrsa_gym import values
-from mrsa_gym.threads import usable_cores
+from mrsa_gym.inputs import values
+from mrsa_gym.kernel.threads import usable_cores
+from mrsa_gym.storage import stamped, write_atomically, write_json
 
 _PARTS: dict[str, Callable[[float], Iterator[Any]]] = {
     "steps": races.steps,

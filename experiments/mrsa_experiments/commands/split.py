@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
     scenario, families = flags.scenario(options), options.policy or _FAMILIES
-    if scenario.downlink == "average" or not all(is_baseline(f) and "@" not in f for f in families):
+    if scenario.has_budget or not all(is_baseline(f) and "@" not in f for f in families):
         raise InputError("the search needs a stream or frame downlink, and baselines such as sfp")
     chosen, collected = options.rates or options.rate, bounds(scenario).uplink_throughput
     rates = flags.rates(chosen) if chosen else sorted({round(collected * m, 2) for m in _MULTIPLES})

@@ -16,7 +16,8 @@ from mrsa_agents.hyperparameters import MEANINGS
 from mrsa_experiments import flags, sweep_flags
 from mrsa_experiments.sweep_views import plot_sweep, print_sweep
 from mrsa_experiments.sweeping import grid
-from mrsa_gym import InputError, values
+from mrsa_gym import InputError
+from mrsa_gym.inputs import values
 from mrsa_gym.scenario import KEYS
 
 

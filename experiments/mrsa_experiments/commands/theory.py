@@ -14,7 +14,7 @@ from mrsa_baselines.theory.coding import LONGEST_FRAME
 from mrsa_experiments import flags, tables
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import InputError, Scenario
-from mrsa_gym.split import relay_rates
+from mrsa_gym.scenario.split import relay_rates
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,7 +60,7 @@ def _results(scenario: Scenario) -> dict[str, Any]:
     }
     if relays == 2:
         found["rate_regions"] = theory.rate_regions(scenario.sensing, *channel).tolist()
-    if relays == 2 and scenario.downlink != "average" and scenario.buffer <= LONGEST_FRAME:
+    if relays == 2 and not scenario.has_budget and scenario.buffer <= LONGEST_FRAME:
         frame, field = scenario.buffer, scenario.field or 2
         throughput = float(theory.rlc_throughput(frame, rates * frame, field, *channel))
         found["rlc"] = {"frame": frame, "field": field, "throughput": throughput}

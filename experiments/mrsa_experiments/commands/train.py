@@ -22,7 +22,8 @@ from mrsa_baselines import Entry
 from mrsa_experiments import benchmark, entries, flags, tables
 from mrsa_experiments.terminal import progress_bar, tracked
 from mrsa_gym import InputError
-from mrsa_gym.scenario import BUILT_IN_UPLINKS, KEYS
+from mrsa_gym.scenario import KEYS
+from mrsa_gym.uplinks import is_built_in
 
 if TYPE_CHECKING:
     from mrsa_agents.trainer import Trainer
@@ -141,7 +142,7 @@ def _all_settings(job: Run) -> dict[str, Any]:
 
 def _uplink_flags(job: Run) -> list[str]:
     uplink = str(job.scenario.uplink)
-    return [] if uplink in BUILT_IN_UPLINKS else ["--uplink", uplink]
+    return [] if is_built_in(uplink) else ["--uplink", uplink]
 
 
 def _tensorboard() -> Callable[[Path, dict[str, Any]], None]:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.lines import Line2D
 
-from mrsa_agents.storage import write_csv
 from mrsa_experiments.plotting import figure, style
+from mrsa_gym.storage import write_csv
 
 
 class Point(NamedTuple):

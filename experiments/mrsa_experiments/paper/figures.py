@@ -10,7 +10,6 @@ from mrsa_experiments.paper.charts import Chart, Point, Series
 from mrsa_experiments.plotting import BOUND, COLOURS, RATE, THROUGHPUT, style
 from mrsa_gym import Scenario, evaluate
 from mrsa_gym.seeds import Purpose, first_seed
-from mrsa_gym.uplinks import uplink_of
 
 LOAD, ERASURE = CHANNEL = 1 / 0.7, 0.3
 SINGLE = float(theory.aloha_throughput(*CHANNEL))
@@ -147,7 +146,7 @@ def _uplink_point(
     x: float, relays: int, load: float, erasure: float, slots: int, loss: bool = False
 ) -> Point:
     """Straight from the simulator's uplink, since the loss rate needs the number of senders."""
-    uplink = uplink_of(Scenario(relays=relays, load=load, erasure=erasure))
+    uplink = Scenario(relays=relays, load=load, erasure=erasure).source
     random, samples = np.random.default_rng(first_seed(Purpose.EVALUATION, 0)), []
     for _ in range(_BATCHES):
         packets, _, senders = uplink.draw(random, -(-slots // _BATCHES), relays)

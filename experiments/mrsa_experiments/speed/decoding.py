@@ -8,8 +8,7 @@ import numpy as np
 
 from mrsa_experiments.speed.timing import Work, batch_stepping
 from mrsa_gym import CODE, Scenario
-from mrsa_gym.split import relay_rates
-from mrsa_gym.uplinks import uplink_of
+from mrsa_gym.scenario.split import relay_rates
 
 _ENVS = 256
 _LARGEST_BATCH = 16_000  # slots in all the frames that are decoded at once
@@ -46,7 +45,7 @@ def by_galois(scenario: Scenario) -> Work:
 def _matrix(scenario: Scenario, random: np.random.Generator) -> np.ndarray:
     """(combinations, packets)"""
     relays = np.arange(scenario.relays)
-    heard = uplink_of(scenario).draw(random, scenario.buffer, scenario.relays).packets
+    heard = scenario.source.draw(random, scenario.buffer, scenario.relays).packets
     slots, first = np.nonzero(heard == relays)
     in_pool = first == heard[slots].T  # (relays, packets)
     sender = np.repeat(relays, (relay_rates(scenario) * scenario.buffer).round().astype(int))

@@ -1,0 +1,99 @@
+"""From a name on the command line to a policy in a scenario."""
+
+from pathlib import Path
+
+import numpy as np
+
+import mrsa_agents
+from mrsa_agents.agent import best_seed, shipped_seeds
+from mrsa_baselines import Entry, baseline
+from mrsa_baselines.catalogue import NAMES
+from mrsa_baselines.splits import own_split
+from mrsa_gym import InputError, Scenario, load_scenario
+from mrsa_gym.errors import failure_of, unknown
+from mrsa_gym.inputs.imports import import_object
+from mrsa_gym.policies import Policy, is_centralised
+from mrsa_gym.scenario.presets import SUITE
+from mrsa_gym.scenario.split import relay_rates
+
+PAPER_POLICIES = ("agnostic", "sfp", "rlc")
+
+
+class _OwnPolicy:
+    """A user's function by `module:name`. If it raises, that is told in one line."""
+
+    def __init__(self, reference: str, function: Policy) -> None:
+        self._reference, self._function = reference, function
+        self.centralised = getattr(function, "centralised", False)
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        try:
+            return self._function(rows)
+        except Exception as error:
+            raise failure_of(f"{self._reference}(rows)", error) from error
+
+
+def family(name: str) -> str:
+    """`rlc:80@best-split` is of the family `rlc`."""
+    return name.strip().lower().partition("@")[0].partition(":")[0]
+
+
+def is_baseline(name: str) -> bool:
+    return family(name) in NAMES
+
+
+def default_baselines(scenario: Scenario) -> list[str]:
+    names = ["forward-all", "agnostic", "sfp"]
+    if not scenario.has_paper_uplink:
+        names.insert(1, "best-relay")
+    if scenario.has_budget:
+        return names
+    if not np.allclose(np.multiply(own_split(scenario), scenario.rate), relay_rates(scenario)):
+        names.append("sfp@own-split")
+    names.append("rlc")
+    if scenario.field and scenario.is_stream:
+        names.append("code-all")
+    names += ["threshold", "take-turns"]
+    return [*names, "hybrid:untuned", "hybrid"] if scenario.field else names
+
+
+def suite_name(scenario: Scenario) -> str | None:
+    plain = scenario.replace(horizon=None)
+    return next((name for name in SUITE if load_scenario(name) == plain), None)
+
+
+def shipped_names(name: str) -> list[str]:
+    """Each seed once, the best first."""
+    others = (seed for seed in shipped_seeds(name) if seed != best_seed(name))
+    return ["learned", *(f"learned:{seed}" for seed in others)]
+
+
+def entry(name: str, scenario: Scenario, scenario_name: str | None = None) -> Entry:
+    if is_baseline(name):
+        return baseline(name, scenario)
+    found = policy(name, scenario, scenario_name)
+    if isinstance(found, mrsa_agents.Agent):
+        found.check_fits(scenario)
+    elif isinstance(found, _OwnPolicy):
+        is_centralised(found, scenario)  # A first call, so that a mistake shows before long work.
+    return Entry.of(name, found, scenario)
+
+
+def policy(name: str, scenario: Scenario, scenario_name: str | None) -> Policy:
+    if family(name) == "learned" and "@" not in name:
+        trained_on = suite_name(scenario) or scenario_name
+        if trained_on not in SUITE:
+            raise InputError("agents are shipped for the named scenarios only; run `mrsa train`")
+        return mrsa_agents.load(":".join([str(trained_on), *name.split(":")[1:]]))
+    if name.startswith("sb3:"):
+        return mrsa_agents.load_sb3(name.removeprefix("sb3:"), scenario)
+    if name.endswith(".py"):
+        raise InputError(f"name the function too, as in --policy {name.removesuffix('.py')}:policy")
+    if Path(name).exists():
+        return mrsa_agents.load(Path(name))
+    if ":" in name:
+        is_agent = isinstance(found := import_object(name), mrsa_agents.Agent)
+        return found if is_agent else _OwnPolicy(name, found)
+    if "/" in name:
+        raise InputError(f"there is no run folder {name}; `mrsa train --out {name}` makes one")
+    raise unknown("policy", name, [*NAMES, "learned", "a run folder", "module:name", "sb3:FILE"])

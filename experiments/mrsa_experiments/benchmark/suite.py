@@ -1,0 +1,135 @@
+"""The benchmark on every named scenario, and the table that sums it up."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed
+
+from mrsa_experiments import entries, tables
+from mrsa_experiments.benchmark import Row, benchmark, headline, like_for_like
+from mrsa_experiments.tables import Results, markdown_table, number, with_interval
+from mrsa_experiments.terminal import print_table, progress_bar
+from mrsa_gym import load_scenario
+from mrsa_gym.scenario.presets import SUITE
+from mrsa_gym.storage import stamped, write_atomically, write_csv, write_json
+
+_HEADER = (
+    "scenario", "paper's policy", "best rule", "agent", "agent - rule", "all training seeds",
+    "bound without coding", "capacity",
+)  # fmt: skip
+_COSTS_HEADER = ("scenario", "policy", "throughput", "memory", "delay", "runs with")
+_LONG_FRAME = 256  # the deadline of a coded stream
+
+
+def run_suite(policies: Sequence[str] | None, seed: int, slots: int, full: bool) -> dict[str, Any]:
+    found = {}
+    slowest_first = sorted(SUITE, key=lambda name: -load_scenario(name).buffer)
+    jobs = (delayed(_run_one)(name, policies, seed, slots, full) for name in slowest_first)
+    with progress_bar("suite") as report:
+        report(0, len(SUITE))
+        for name, results in Parallel(-1, return_as="generator_unordered")(jobs):
+            found[name] = results
+            report(len(found), len(SUITE), name)
+    return stamped("suite", {"scenarios": {name: found[name] for name in SUITE}})
+
+
+def print_suite(suite: dict[str, Any]) -> None:
+    for name, results in suite["scenarios"].items():
+        print(f"\n{name}", end=":")
+        tables.print_results(results)
+    print("\nAll scenarios, in packets per slot:\n")
+    print_table(_HEADER, _summary(suite))
+    print("", *_remarks(suite), sep="\n")
+
+
+def write_suite(folder: Path, suite: dict[str, Any]) -> None:
+    from mrsa_experiments.result_plots import plot_suite  # Matplotlib is slow to import.
+
+    write_json(folder / "suite.json", "suite", suite)
+    rows = [
+        {"scenario": name, **tables.flat(row)}
+        for name, results in suite["scenarios"].items()
+        for row in results["results"]
+    ]
+    write_csv(folder / "suite.csv", rows)
+    write_atomically(folder / "suite.md", markdown(suite))
+    plot_suite(folder / "suite.png", suite["scenarios"])
+    print(f"\nThe results and the figure are in {folder}.")
+
+
+def markdown(suite: dict[str, Any]) -> str:
+    remarks = "".join(f"- {line}\n" for line in _remarks(suite))
+    parts = (
+        markdown_table(_HEADER, _summary(suite)),
+        remarks,
+        markdown_table(_COSTS_HEADER, _costs(suite)),
+    )
+    return "\n".join(parts)
+
+
+def _run_one(
+    name: str, policies: Sequence[str] | None, seed: int, slots: int, full: bool
+) -> tuple[str, Results]:
+    scenario = load_scenario(name)
+    names = list(policies or entries.default_baselines(scenario) + entries.shipped_names(name))
+    if full and not scenario.has_budget:
+        names.append("hybrid@best-split" if scenario.field else "take-turns@best-split")
+        names += [f"rlc:{_LONG_FRAME}"] if scenario.deadline else []
+    return name, benchmark(name, names, seed=seed, slots=slots)
+
+
+def _summary(suite: dict[str, Any]) -> list[list[str]]:
+    def named(row: Row | None) -> str:
+        return "-" if row is None else f"{row['throughput']:.4f} {row['policy']}"
+
+    lines = []
+    for name, results in suite["scenarios"].items():
+        paper, rule, agent = headline(results)
+        lead = agent["versus"][rule["policy"]] if agent and rule else None
+        seeds = results["agents"]
+        lines.append(
+            [
+                name,
+                named(paper),
+                named(rule),
+                with_interval(agent["throughput"], agent["ci95"]) if agent else "-",
+                with_interval(lead["mean"], lead["ci95"], "+.4f") if lead else "-",
+                with_interval(seeds["mean"], seeds["ci95"]) if seeds else "-",
+                number(results["bounds"]["uncoded"]),
+                number(results["bounds"]["capacity"]),
+            ]
+        )
+    return lines
+
+
+def _costs(suite: dict[str, Any]) -> list[list[str]]:
+    lines = []
+    for name, results in suite["scenarios"].items():
+        extras = [row for row in results["results"] if not like_for_like(row)]
+        for row in filter(None, [*headline(results), *extras]):
+            figures = (
+                number(row["throughput"]),
+                number(row["memory"], "d"),
+                number(row["delay"], ".1f"),
+            )
+            lines.append([name, row["policy"], *figures, tables.settings_text(row["changes"])])
+    return lines
+
+
+def _remarks(suite: dict[str, Any]) -> list[str]:
+    lines = []
+    for name, results in suite["scenarios"].items():
+        _, rule, agent = headline(results)
+        if agent is None:
+            continue
+        if agent["started_from"] != "scratch":
+            lines.append(f"On {name}, the agent started from {agent['started_from']}.")
+        if rule and agent["versus"][rule["policy"]]["ci95"][1] < 0:
+            lines.append(f"On {name}, the rule {rule['policy']} beats the agent.")
+        if at_rate := agent["bounds_at_rate_used"]:
+            lines.append(
+                f"On {name}, the agent uses a rate of {agent['rate_used']:.4f} and delivers "
+                f"{agent['throughput'] / at_rate['uncoded']:.2%} of the optimum at that rate."
+            )
+    return lines

@@ -1,0 +1,158 @@
+"""A benchmark's results as a terminal table, Markdown, CSV and JSON."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from mrsa_experiments.benchmark import Row, best_of
+from mrsa_experiments.terminal import print_table
+from mrsa_gym.storage import write_atomically, write_csv, write_json
+
+Results = dict[str, Any]
+_FEWEST_PACKETS = 1000
+
+HEADER = (
+    "policy", "throughput", "exact", "of capacity", "rate used", "duplicate", "lost",
+    "memory", "delay",
+)  # fmt: skip
+_CSV_COLUMNS = (
+    "policy", "kind", "throughput", "ci95_low", "ci95_high", "exact", "share_of_capacity",
+    "rate_used", "collected", "duplicate", "lost", "dropped", "overflowed", "expired",
+    "idle_grants", "memory", "stored", "delay", "centralised", "overspends", "started_from",
+    "shares", "changes",
+)  # fmt: skip
+
+
+def number(value: float | None, style: str = ".4f") -> str:
+    return "-" if value is None else format(value, style)
+
+
+def with_interval(mean: float, interval: Sequence[float] | None, style: str = ".4f") -> str:
+    spread = "" if interval is None else f" ± {(interval[1] - interval[0]) / 2:.4f}"
+    return f"{mean:{style}}{spread}"
+
+
+def value_text(value: Any, digits: int = 4) -> str:
+    if isinstance(value, list | tuple):
+        return "/".join(value_text(each, digits) for each in value)
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def settings_text(settings: dict[str, Any]) -> str:
+    given = {key: value for key, value in settings.items() if value is not None}
+    return ", ".join(f"{key} {value_text(value)}" for key, value in given.items())
+
+
+def scenario_text(settings: dict[str, Any]) -> str:
+    return settings_text({key: value for key, value in settings.items() if key != "horizon"})
+
+
+def label(row: Row) -> str:
+    marks = " (centralised)" * row["centralised"] + " (overspends)" * row["overspends"]
+    return f"{row['policy']}{marks}"
+
+
+def cells(row: Row) -> list[str]:
+    return [
+        label(row),
+        with_interval(row["throughput"], row["ci95"]),
+        number(row["exact"]),
+        number(row["share_of_capacity"], ".1%"),
+        number(row["rate_used"]),
+        number(row["duplicate"]),
+        number(row["lost"]),
+        number(row["memory"], "d"),
+        number(row["delay"], ".1f"),
+    ]
+
+
+def notes(results: Results) -> list[str]:
+    """The lines under the table: bounds, changes, missing exact values, paired differences."""
+    rows, method = results["results"], results["method"]
+    source = (
+        "stretches of the log's later part" if results["scenario"].get("log") else "environments"
+    )
+    lines = [
+        f"Packets per slot over {method['slots']:,} slots, with 95% intervals from "
+        f"{method['samples']} {source}. Memory is packets per relay, and delay is slots.",
+        f"Bounds: {_bounds_text(results['bounds'])}.",
+    ]
+    lines += short_log_warning(method["logged_packets"])
+    for row in rows:
+        if row["trained_with"]:
+            lines.append(f"{row['policy']} was trained with {settings_text(row['trained_with'])}.")
+        if row["changes"]:
+            lines.append(f"{row['policy']} runs with {settings_text(row['changes'])}.")
+        if row["bounds_at_rate_used"] and (row["overspends"] or row["kind"] in ("agent", "own")):
+            bounds = _bounds_text(row["bounds_at_rate_used"])
+            lines.append(f"At the rate that {row['policy']} uses: {bounds}.")
+    for reason in dict.fromkeys(filter(None, (row["not_exact_because"] for row in rows))):
+        names = [row["policy"] for row in rows if row["not_exact_because"] == reason]
+        whose = "" if len(names) == len(rows) else f" for {', '.join(names)}"
+        lines.append(f"No exact value{whose}: {reason}.")
+    return lines + _differences(rows) + _agents(results["agents"])
+
+
+def short_log_warning(scored: int | None) -> list[str]:
+    if scored is None or scored >= _FEWEST_PACKETS:
+        return []
+    return [f"Only {scored:,} logged packets are scored, so these figures are rough; export more."]
+
+
+def print_results(results: Results) -> None:
+    print(f"\n{scenario_text(results['scenario'])}\n")
+    print_table(HEADER, map(cells, results["results"]))
+    print("", *notes(results), sep="\n")
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [
+        header,
+        ["---"] * len(header),
+        *([cell.replace("|", r"\|") for cell in row] for row in rows),
+    ]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def markdown(results: Results) -> str:
+    table = markdown_table(HEADER, map(cells, results["results"]))
+    bullets = "".join(f"- {line}\n" for line in notes(results))
+    return f"{scenario_text(results['scenario'])}\n\n{table}\n{bullets}"
+
+
+def flat(row: Row) -> dict[str, Any]:
+    low, high = row["ci95"]
+    row = row | {"ci95_low": low, "ci95_high": high, "changes": settings_text(row["changes"])}
+    return {column: row[column] for column in _CSV_COLUMNS}
+
+
+def write_results(folder: Path, results: Results) -> None:
+    write_json(folder / "results.json", "results", results)
+    write_csv(folder / "results.csv", [flat(row) for row in results["results"]])
+    write_atomically(folder / "results.md", markdown(results))
+
+
+def _bounds_text(bounds: dict[str, Any]) -> str:
+    uncoded = "" if bounds["uncoded"] is None else f", without coding {bounds['uncoded']:.4f}"
+    return f"capacity {bounds['capacity']:.4f}{uncoded}"
+
+
+def _differences(rows: list[Row]) -> list[str]:
+    rivals = [best["policy"] for kind in ("paper", "rule") if (best := best_of(rows, kind))]
+    lines = []
+    for row in rows:
+        if row["kind"] in ("agent", "own") and rivals:
+            differences = (
+                f"{with_interval(pair['mean'], pair['ci95'], '+.4f')} against {rival}"
+                for rival in rivals
+                for pair in [row["versus"][rival]]
+            )
+            lines.append(f"On the same traffic, {label(row)} has {' and '.join(differences)}.")
+    return lines
+
+
+def _agents(agents: dict[str, Any] | None) -> list[str]:
+    if agents is None:
+        return []
+    mean = with_interval(agents["mean"], agents["ci95"])
+    return [f"The {agents['count']} agents average {mean}, with the interval taken over agents."]

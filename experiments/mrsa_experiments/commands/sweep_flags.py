@@ -1,0 +1,42 @@
+"""The flags of the commands that run a sweep."""
+
+import argparse
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mrsa_experiments import flags
+from mrsa_experiments.sweeping import Sweep, run_sweep
+from mrsa_gym import Scenario
+from mrsa_gym.inputs import values
+
+_MOST_JOBS = 4096
+
+
+def add(parser: argparse.ArgumentParser, out: str, seeds: str | None) -> None:
+    """Without `seeds`, the command trains nothing."""
+    if seeds:
+        meaning = f"training seeds, as in 0,1,2, or 'none' to train no agent (default {seeds})"
+        parser.add_argument("--seeds", default=seeds, metavar="LIST", help=meaning)
+        flags.add_hyperparameters(parser)
+    parser.add_argument("--jobs", metavar="N", help="local processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    flags.add_slots(parser)
+    flags.add_out(parser, out, "folder for the results")
+
+
+def run(
+    options: argparse.Namespace,
+    scenario: Scenario,
+    points: Sequence[Mapping[str, Any]],
+    policies: Sequence[str] | None,
+) -> dict[str, Any]:
+    listing = getattr(options, "seeds", None)
+    seeds = [] if values.is_none(listing) else list(map(flags.seed, flags.listed(str(listing))))
+    if seeds and not options.scheduler:
+        flags.require("stable_baselines3")
+    jobs = -1 if options.jobs is None else values.whole("jobs", options.jobs, 1, _MOST_JOBS)
+    changes = flags.hyperparameter_changes(options)
+    name = flags.scenario_name(options)
+    sweep = Sweep(points, scenario, name, policies, seeds, changes, flags.slots(options))
+    flags.check_folder(options.out)
+    return run_sweep(sweep, options.out, jobs, options.scheduler)

@@ -1,0 +1,1 @@
+"""Reading what users give: single values, their limits, and objects by `module:name`."""

@@ -1,0 +1,80 @@
+"""Scenarios by name or from a TOML file."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+
+from mrsa_gym.errors import InputError, unknown
+from mrsa_gym.inputs import limits, values
+from mrsa_gym.scenario.presets import ENV_IDS, SUITE
+from mrsa_gym.scenario.settings import KEYS, Scenario
+
+ScenarioLike = Scenario | str | os.PathLike[str] | None
+
+ENTRY_POINT = "mrsa_gym.env:RelayEnv"
+_PRESETS = SUITE | {env_id.lower(): settings for env_id, settings in ENV_IDS.items()}
+
+
+def load_scenario(source: ScenarioLike = None, /, **changes: Any) -> Scenario:
+    """The scenario of a suite name, an env id, a TOML file or a `Scenario`, with `changes`.
+
+    >>> load_scenario("code", buffer=8) == load_scenario("code-8")
+    True
+    """
+    if source is None:
+        return Scenario(**changes)
+    if isinstance(source, Scenario):
+        return source.replace(**changes) if changes else source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a name, a TOML file or a Scenario, not {source!r}")
+    if (preset := _PRESETS.get(str(source).lower())) is not None:
+        return Scenario(**(preset | changes))
+    spec = gymnasium.registry.get(str(source))
+    if spec and spec.entry_point == ENTRY_POINT:
+        registered = {key: value for key, value in spec.kwargs.items() if key in KEYS}
+        return load_scenario(spec.kwargs.get("scenario"), **(registered | changes))
+    path = Path(source)
+    if not (path.suffix or path.is_file()):
+        raise unknown("scenario", str(source), [*SUITE, "a TOML file"])
+    return Scenario(**(_read_settings(path) | changes))
+
+
+def _read_settings(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limits.SCENARIO_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the scenario file {path}: {error.strerror}") from None
+    if len(data) > limits.SCENARIO_FILE_BYTES:
+        raise InputError(f"{path} is larger than 1 MiB, so it is no scenario file")
+    try:
+        table = tomllib.loads(_decode(data))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}; write lines like rate = 0.6 or split = "equal"'
+        ) from None
+
+    if not table:
+        raise InputError(f"{path} sets nothing; write lines like rate = 0.6")
+    settings = {}
+    for spelling, value in table.items():
+        name = spelling.strip().lower().replace("-", "_")
+        if name not in KEYS:
+            raise InputError(f"{path}: {unknown('setting', spelling, KEYS)}")
+        if name in settings:
+            raise InputError(f"{path} sets {name} twice; keep one")
+        settings[name] = value
+    if isinstance(settings.get("log"), str):
+        if "\ufffd" in settings["log"]:
+            raise InputError(f"{path}: the path in log is not Unicode; save the file as UTF-8")
+        settings["log"] = str(path.parent / settings["log"])
+    return settings
+
+
+def _decode(data: bytes) -> str:
+    # Keys and values are ASCII, so a legacy code page only garbles comments.
+    text = data.decode(values.unicode_encoding(data), errors="replace")
+    return "\n".join(text.replace("\xa0", " ").splitlines())

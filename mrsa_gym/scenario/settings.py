@@ -1,0 +1,204 @@
+"""The settings of a network, validated once and then frozen."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any, TypeVar
+
+from mrsa_gym import uplinks
+from mrsa_gym.errors import InputError, unknown
+from mrsa_gym.inputs import limits, values
+from mrsa_gym.uplinks.base import Uplink
+from mrsa_gym.uplinks.kind import Formulas
+
+DOWNLINKS = ("stream", "frame", "average")
+SPLITS = ("paper", "equal")
+# Shares such as 0.33, 0.33, 0.33 are meant to sum to one.
+SHARE_TOLERANCE = 0.011
+
+Settings = TypeVar("Settings")
+
+
+def _key(meaning: str) -> Any:
+    return dataclasses.field(default=None, metadata={"meaning": meaning})
+
+
+def _with_uplink_keys(cls: type[Settings]) -> type[Settings]:
+    """Add a field for each key that an uplink declares."""
+    for name, meaning in uplinks.KEYS.items():
+        if name not in cls.__annotations__:
+            cls.__annotations__[name] = "Any"
+            setattr(cls, name, _key(meaning))
+    return cls
+
+
+@dataclasses.dataclass(frozen=True, init=False, repr=False)
+@_with_uplink_keys
+class Scenario:
+    """One network. The keys also serve `gym.make`, TOML files and the command line.
+
+    Attributes hold the values in force: defaults are filled in, and a key that does not apply,
+    such as `price` in a stream, is None.
+
+    >>> scenario = Scenario(rate=0.65, field=256)
+    >>> scenario.deadline, round(scenario.load, 4)
+    (256, 1.4286)
+    >>> scenario.replace(erasure=0.5).load
+    2.0
+    """
+
+    relays: int = _key("number of relays, 1 to 16 (default 2)")
+    erasure: float | tuple[float, ...] | None = _key(uplinks.KEYS["erasure"])
+    load: float | None = _key(uplinks.KEYS["load"])
+    rate: float = _key("downlink packets per slot, over all relays")
+    split: str | tuple[float, ...] = _key("'paper', 'equal' or each relay's share, as in 0.6,0.4")
+    buffer: int = _key("packets that a relay can hold; also the length of a frame")
+    sensing: int = _key("'none', 'interference' or the largest collision size told apart")
+    downlink: str = _key("'stream', 'frame' or 'average'")
+    field: int | None = _key("order of the coding field, a prime power up to 256, or 'none'")
+    deadline: int | None = _key("slots for which a packet counts (256 in a coded stream)")
+    price: float | None = _key("cost of a forwarded packet in an average downlink (default 0.5)")
+    horizon: int = _key("slots in an episode, rounded up to whole frames (default 1000)")
+    uplink: str | Uplink = _key(f"{uplinks.CHOICES} or module:name of your own Uplink")
+    log: str | None = _key(uplinks.KEYS["log"])
+
+    def __init__(self, **settings: Any) -> None:
+        for name in settings:
+            if name not in KEYS:
+                raise unknown("setting", name, KEYS)
+        given = {name: value for name, value in settings.items() if value is not None}
+        resolved = uplinks.settings(given)
+        resolved |= _downlink_settings(given, resolved["relays"])
+        vars(self).update(dict.fromkeys(KEYS) | resolved, _given=tuple(given))
+
+    def replace(self, **changes: Any) -> Scenario:
+        """A copy with `changes`. Defaults that follow other keys, such as `load`, follow anew."""
+        return Scenario(**(self._settings() | changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The values in force, ready for JSON. An `Uplink` object is given by its class's name."""
+        always = list(KEYS)[: list(KEYS).index("uplink")]
+        settings = {
+            name: list(value) if isinstance(value, tuple) else value
+            for name in KEYS
+            if (value := getattr(self, name)) is not None or name in always
+        }
+        if not isinstance(self.uplink, str):
+            settings["uplink"] = f"{type(self.uplink).__module__}:{type(self.uplink).__name__}"
+        return settings
+
+    @property
+    def actions(self) -> int:
+        """How many actions a relay has: `CODE` needs a field."""
+        return 3 if self.field else 2
+
+    @property
+    def is_stream(self) -> bool:
+        return self.downlink == "stream"
+
+    @property
+    def in_frames(self) -> bool:
+        return self.downlink == "frame"
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether `rate` holds only on average. Then there is no buffer, grant or split."""
+        return self.downlink == "average"
+
+    @property
+    def period(self) -> int:
+        """The slots in a frame; 1 without frames."""
+        return self.buffer if self.in_frames else 1
+
+    @property
+    def episode_slots(self) -> int:
+        return -(-self.horizon // self.period) * self.period
+
+    @functools.cached_property
+    def source(self) -> Uplink:
+        """The uplink that the keys describe. Its log is read, or its code imported, only now."""
+        return uplinks.kind_of(self.uplink).build(self._values())
+
+    @property
+    def formulas(self) -> Formulas | None:
+        """The uplink in the terms of the paper's formulas. None if it can only be measured."""
+        return uplinks.kind_of(self.uplink).formulas(self._values())
+
+    @property
+    def has_paper_uplink(self) -> bool:
+        """Whether the paper's formulas apply as they stand: one erasure rate, and for all time."""
+        return isinstance(self.erasure, float)
+
+    @property
+    def channel(self) -> tuple[float, Any]:
+        """The load and erasure of an on-off uplink, in the order that the formulas take them."""
+        return self.load or 0, self.erasure
+
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in vars(self)["_given"]}
+
+    def _values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in KEYS}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "source"}
+
+    def __repr__(self) -> str:
+        return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self._settings().items())})"
+
+
+KEYS: dict[str, str] = {key.name: key.metadata["meaning"] for key in dataclasses.fields(Scenario)}
+
+
+def _downlink_settings(given: dict[str, Any], relays: int) -> dict[str, Any]:
+    downlink = values.choice("downlink", given.get("downlink", "stream"), DOWNLINKS)
+    field = _field(given.get("field"))
+    if field and downlink == "average":
+        raise InputError(f"an average downlink has no coding; set field to 'none', not {field}")
+    if "price" in given and downlink != "average":
+        raise InputError(f"price needs downlink 'average', not {downlink!r}; leave one out")
+    price = values.number("price", given.get("price", 0.5), 0, limits.PRICE)
+    return {
+        "rate": values.number("rate", given.get("rate", 0.545), 0, limits.RATE),
+        "split": _split(given.get("split", "paper"), relays),
+        "buffer": values.whole("buffer", given.get("buffer", 4), 1, limits.BUFFER),
+        "downlink": downlink,
+        "field": field,
+        "deadline": _deadline(given.get("deadline"), downlink, field),
+        "price": price if downlink == "average" else None,
+        "horizon": values.whole("horizon", given.get("horizon", 1000), 1, limits.HORIZON),
+    }
+
+
+def _field(value: Any) -> int | None:
+    if values.is_none(value):
+        return None
+    order = values.to_float(value)
+    if not (2 <= order <= limits.FIELD and order.is_integer() and values.prime_power(int(order))):
+        raise values.refusal("field", f"a prime power from 2 to {limits.FIELD} or 'none'", value)
+    return int(order)
+
+
+def _deadline(value: Any, downlink: str, field: int | None) -> int | None:
+    coded_stream = field is not None and downlink == "stream"
+    if value is None:
+        return 256 if coded_stream else None
+    if values.is_none(value):
+        if coded_stream:
+            raise InputError("a coded stream needs a deadline; give one, or set field to 'none'")
+        return None
+    if downlink != "stream":
+        raise InputError(f"deadline needs downlink 'stream', not {downlink!r}; leave one out")
+    return values.whole("deadline", value, 0, limits.DEADLINE, also="'none' or ")
+
+
+def _split(value: Any, relays: int) -> str | tuple[float, ...]:
+    if values.word(value) in SPLITS:
+        return str(values.word(value))
+    shares = values.per_relay("split", value, relays)
+    if shares is None:
+        raise values.refusal("split", "'paper', 'equal' or a list of shares", value)
+    if abs(sum(shares) - 1) > SHARE_TOLERANCE:
+        raise InputError(f"the shares in split must sum to 1, not {sum(shares):g}")
+    return shares

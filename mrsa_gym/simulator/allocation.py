@@ -1,0 +1,113 @@
+"""The kernel's arrays for a scenario: their sizes, the limit on their memory, and their start."""
+
+import math
+
+import numpy as np
+
+from mrsa_gym.errors import InputError
+from mrsa_gym.inputs import limits
+from mrsa_gym.kernel import state as kernel
+from mrsa_gym.kernel.fields import field_tables
+from mrsa_gym.kernel.intrinsics import BLOCK
+from mrsa_gym.scenario import DOWNLINKS, Scenario
+from mrsa_gym.scenario.split import rate_units
+from mrsa_gym.uplinks.base import Block
+
+Layout = dict[str, tuple[tuple[int, ...], np.dtype]]
+_CACHE_LINE = 64  # bytes
+
+
+def bytes_per_env(scenario: Scenario) -> int:
+    """The memory of one environment's relays and sink."""
+    return sum(math.prod(shape) * dtype.itemsize for shape, dtype in _layout(scenario).values())
+
+
+def check_memory(scenario: Scenario, envs: int, other_bytes_per_env: int = 0) -> None:
+    each = bytes_per_env(scenario) + other_bytes_per_env
+    if envs * each > limits.MEMORY_BYTES:
+        raise InputError(
+            f"{envs} environments of this scenario need {envs * each / 2**30:.1f} GiB of memory "
+            f"and the limit is {limits.MEMORY_BYTES // 2**30} GiB; "
+            "lower num_envs, buffer or deadline"
+        )
+
+
+def allocate(
+    scenario: Scenario, envs: int, block: Block, autoreset: bool
+) -> tuple[kernel.State, kernel.Coding | None]:
+    arrays = {
+        name: _zeros((envs, *shape), dtype) for name, (shape, dtype) in _layout(scenario).items()
+    }
+    state = kernel.State(
+        _rules(scenario, autoreset),
+        _links(scenario),
+        **{name: arrays.pop(name) for name in ("envs", "relays", "packets", "queues")},
+        heard=block.heard,
+        sensed=block.sensed,
+    )
+    if not scenario.field:
+        return state, None
+    return state, kernel.Coding(**arrays, field=field_tables(scenario.field))
+
+
+def _zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Starting on a cache line, so that no block of the sink's matrix straddles two."""
+    room = np.zeros(math.prod(shape) * dtype.itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, room, offset=-room.ctypes.data % _CACHE_LINE)
+
+
+def _layout(scenario: Scenario) -> Layout:
+    """The shape and type of each array, for one environment."""
+    index = np.dtype(np.uint32)
+    rings = (scenario.relays, scenario.buffer)
+    layout: Layout = {
+        "envs": ((), kernel.ENV),
+        "relays": ((scenario.relays,), kernel.RELAY),
+        "packets": ((math.prod(rings),), kernel.PACKET),
+        "queues": (rings, index),
+    }
+    if scenario.field:
+        # Every packet at the sink, and so every equation, is from the last `life` slots.
+        life = scenario.buffer if scenario.deadline is None else scenario.deadline + 1
+        unknowns = scenario.relays * life
+        equations = min(unknowns, math.ceil(scenario.rate * life) + scenario.relays) + 1
+        columns = math.ceil(unknowns / BLOCK) * BLOCK
+        layout |= {
+            "packets": ((unknowns,), kernel.PACKET),
+            "pools": (rings, index),
+            "matrix": ((equations, columns), np.dtype(np.uint8)),
+            "pivots": ((equations,), index),
+            "columns": ((columns,), index),
+        }
+    return layout
+
+
+def _rules(scenario: Scenario, autoreset: bool) -> np.ndarray:
+    rules = np.zeros(1, kernel.RULES)
+    rules["horizon"] = scenario.episode_slots
+    rules["deadline"] = kernel.NO_DEADLINE if scenario.deadline is None else scenario.deadline
+    rules["price"] = scenario.price or 0
+    rules["buffer"] = scenario.buffer
+    rules["downlink"] = DOWNLINKS.index(scenario.downlink)
+    rules["actions"] = scenario.actions
+    rules["autoreset"] = autoreset
+    rules["per_cell"] = _reciprocal(np.array(scenario.buffer))
+    return rules
+
+
+def _links(scenario: Scenario) -> np.ndarray:
+    rates = rate_units(scenario)
+    frame = scenario.buffer if scenario.in_frames else 0
+    links = np.zeros(scenario.relays, kernel.LINK)
+    links["rate"] = rates
+    links["longest_wait"] = frame - 1 if frame else (kernel.GRANT - 1) // np.maximum(rates, 1)
+    links["per_wait"] = _reciprocal(np.maximum(links["longest_wait"], 1))
+    links["per_credit"] = _reciprocal(kernel.GRANT + rates * frame)
+    links["rate_feature"] = rates / kernel.GRANT / max(1, scenario.rate)
+    links["relay_feature"] = np.arange(scenario.relays) / max(1, scenario.relays - 1)
+    return links
+
+
+def _reciprocal(largest: np.ndarray) -> np.ndarray:
+    """In single precision x * (1 / x) never exceeds 1, so observations stay in their space."""
+    return np.float32(1) / largest.astype(np.float32)

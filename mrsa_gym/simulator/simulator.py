@@ -1,0 +1,141 @@
+"""A batch of networks. The Gymnasium, PettingZoo and training faces all stand on this."""
+
+import copy
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from mrsa_gym.features import Features
+from mrsa_gym.inputs import limits, values
+from mrsa_gym.kernel import hidden, step, threads
+from mrsa_gym.kernel.jit import specialised
+from mrsa_gym.kernel.state import COUNTERS, TALLY, Outputs
+from mrsa_gym.scenario import Scenario
+from mrsa_gym.seeds import Purpose
+from mrsa_gym.simulator.actions import action_array, wrong_action
+from mrsa_gym.simulator.allocation import allocate, check_memory
+from mrsa_gym.uplinks.base import Block
+
+# Made once, since numpy takes longer to interpret a type than to allocate an array.
+_FLOAT32, _INT32, _BOOL = np.dtype(np.float32), np.dtype(np.int32), np.dtype(bool)
+
+
+def counts(tallies: np.ndarray) -> np.ndarray:
+    """(envs, len(COUNTERS)) a plain view of the tallies."""
+    return np.ndarray((len(tallies), len(COUNTERS)), _INT32, tallies)
+
+
+class Simulator:
+    """Owns the kernel's arrays, supplies them with traffic, and guards them from bad input."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        envs: int,
+        *,
+        autoreset: bool = False,
+        purpose: Purpose | None = None,
+    ) -> None:
+        self.scenario = scenario
+        self.envs = values.whole("num_envs", envs, 1, limits.ENVS)
+        check_memory(scenario, self.envs)
+        self.features = Features(scenario)
+        self.uplink = scenario.source.for_purpose(purpose) if purpose else scenario.source
+        self._feed = self.uplink._feed(self.envs, scenario.relays)
+        relays, senses = scenario.relays, len(self.features.senses)
+        traffic_bytes = (self._feed.slots + 1) * (relays * (1 + 4 * senses) + 2)
+        check_memory(scenario, self.envs, traffic_bytes + 4 * relays * len(self.features.names))
+
+        # Place 0 of the block holds the slot that was current when the rest was drawn.
+        self.block = Block.empty(self._feed.slots + 1, self.envs, relays, senses)
+        self.state, self.coding = allocate(scenario, self.envs, self.block, autoreset)
+        self.seeded = np.zeros(self.envs, bool)
+        self._steps_in_stock = 0
+        self._rows_shape = (self.envs, relays, len(self.features.names))
+
+    def action_space(self) -> gymnasium.spaces.MultiDiscrete:
+        return gymnasium.spaces.MultiDiscrete([self.scenario.actions] * self.scenario.relays)
+
+    def new_outputs(self) -> Outputs:
+        return Outputs(
+            np.empty(self._rows_shape, _FLOAT32),
+            np.empty(self.envs),
+            np.empty(self.envs, _BOOL),
+            np.empty(self.envs, TALLY),
+        )
+
+    def seed(self, randoms: Mapping[int, np.random.Generator]) -> None:
+        """Give each of these environments new streams of traffic and of coding coefficients."""
+        for env, random in randoms.items():
+            traffic_key, coding_key = random.integers(2**63, size=2).tolist()
+            self._feed.seed(env, traffic_key)
+            record = self.state.envs[env]
+            record["key"], record["coefficients"] = coding_key, 0
+            record["cursor"] = self._feed.slots
+            self.seeded[env] = True
+
+    def reset(self, chosen: np.ndarray | None = None) -> Outputs:
+        """Start an episode in the `chosen` environments, by default all."""
+        chosen = np.ones(self.envs, bool) if chosen is None else np.array(chosen, bool)
+        self._restock(chosen)
+        out = self.new_outputs()
+        step.reset(self.state, self.coding, chosen, out)
+        self._steps_in_stock = 0
+        return out
+
+    def step(self, actions: Any, out: Outputs, shape: tuple[int, ...] | None = None) -> None:
+        """Advance one slot and write the results to `out`. A wrong action changes nothing."""
+        batch_shape = self.state.relays.shape
+        checked = action_array(actions, shape or batch_shape, self.scenario.actions)
+        if self._steps_in_stock == 0:
+            self._restock(self.seeded)
+        batch = checked.reshape(batch_shape) if shape else checked
+        if not threads.run(self._step, self.envs, self.state, self.coding, batch, out):
+            raise wrong_action(checked, self.scenario.actions)
+        self._steps_in_stock -= 1
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        of_relays = (f"{name}_{k}" for k in range(self.scenario.relays) for name in hidden.OF_RELAY)
+        return (*hidden.OF_NETWORK, *of_relays)
+
+    def hidden_state(self) -> np.ndarray:
+        """(envs, len(state_names)) what no relay can know."""
+        columns = len(hidden.OF_NETWORK) + self.scenario.relays * len(hidden.OF_RELAY)
+        summary = np.zeros((self.envs, columns), np.float32)
+        hidden.summarise(self.state, self.coding, np.empty(self.envs, TALLY), summary)
+        return summary
+
+    def require_seeds(self) -> None:
+        if not self.seeded.all():
+            raise gymnasium.error.ResetNeeded("call reset() on all environments first")
+
+    def _restock(self, among: np.ndarray) -> None:
+        """Draw more traffic for the environments that have reached the end of their block."""
+        self.require_seeds()
+        cursors = self.state.envs["cursor"]
+        spent = among & (cursors == self._feed.slots)
+        which = slice(None) if spent.all() else spent  # A slice is far faster.
+        for array in self.block:
+            array[0, which] = array[-1, which]
+        self._feed.fill(Block(*(array[1:] for array in self.block)), spent)
+        if self.scenario.sensing == 0:
+            self.block.sensed.fill(0)
+        cursors[which] = 0
+        self._steps_in_stock = self._feed.slots - int(cursors.max())
+
+    @functools.cached_property
+    def _step(self) -> Callable[..., bool]:
+        actions = np.zeros(self.state.relays.shape, np.int64)
+        out = self.new_outputs()
+        return specialised(step.step, self.state, self.coding, actions, out, threads.ALONE)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_step"}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        # Ray and joblib unpickle arrays as read-only views, which the kernel would write to.
+        vars(self).update(copy.deepcopy(attributes))

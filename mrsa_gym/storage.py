@@ -1,0 +1,100 @@
+"""Files that survive a kill and hold no code: atomic writes, and arrays with a JSON header."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from mrsa_gym.errors import InputError
+
+FORMAT = 1
+_HEADER_KEY = "mrsa-gym"
+
+
+def write_atomically(path: Path, data: bytes | str) -> None:
+    """A reader finds the old file or the new one, never a part."""
+    partial = path.with_name(f".{path.name}.partial")
+    with partial.open("wb") as file:
+        file.write(data.encode() if isinstance(data, str) else data)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+def stamped(kind: str, content: dict[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT, "kind": kind, **content}
+
+
+def write_json(path: Path, kind: str, content: dict[str, Any]) -> None:
+    write_atomically(path, json.dumps(stamped(kind, content), indent=2) + "\n")
+
+
+def read_json(path: Path, kind: str) -> dict[str, Any]:
+    try:
+        return _parse(path, kind, path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(
+        text, list({key: None for row in rows for key in row}), lineterminator="\n"
+    )
+    writer.writeheader()
+    writer.writerows({key: _csv_cell(value) for key, value in row.items()} for row in rows)
+    write_atomically(path, text.getvalue())
+
+
+def write_arrays(
+    path: Path, kind: str, header: dict[str, Any], arrays: dict[str, np.ndarray]
+) -> None:
+    metadata = {_HEADER_KEY: json.dumps(stamped(kind, header))}
+    write_atomically(path, safetensors.numpy.save(arrays, metadata))
+
+
+def read_arrays(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            header = _parse(path, kind, (file.metadata() or {}).get(_HEADER_KEY, ""))
+            return header, {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+    except (OSError, TypeError, safetensors.SafetensorError):
+        raise damaged(path, kind) from None
+
+
+def damaged(path: Path, kind: str) -> InputError:
+    return InputError(
+        f"{path} is cut off, damaged or no mrsa-gym {kind} file; copy it again, or make a new one"
+    )
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return json.dumps(value)
+    # A spreadsheet would run such text as a formula.
+    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
+
+
+def _parse(path: Path, kind: str, text: bytes | str) -> dict[str, Any]:
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError):
+        raise damaged(path, kind) from None
+    if not isinstance(content, dict) or type(content.get("format")) is not int:
+        raise damaged(path, kind)
+    if content["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {content['format']}, and this release reads up to {FORMAT}; "
+            "upgrade mrsa-gym"
+        )
+    if content.get("kind") != kind:
+        raise damaged(path, kind)
+    return content

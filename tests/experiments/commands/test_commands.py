@@ -1,0 +1,235 @@
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from mrsa_experiments.cli import COMMANDS, main
+from mrsa_gym.scenario.presets import SUITE
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_has_help(capsys, command):
+    with pytest.raises(SystemExit) as exit_:
+        main([command, "--help"])
+    assert exit_.value.code == 0
+    assert f"usage: mrsa {command}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        ("bench cod", "did you mean 'code'"),
+        ("bench --polcy sfp", "did you mean '--policy'"),
+        ("bench --policy spf", "did you mean 'sfp'"),
+        ("bench --policy runs/none", "no run folder"),
+        ("bench --policy nowhere:policy", "cannot import"),
+        ("bench --policy rlc:0", "rlc:N"),
+        ("bench forward --policy code-all", "--field"),
+        ("bench --policy learned --relays 3", "trained with relays 2"),
+        ("bench --suite --rate 1", "leave the scenario out"),
+        ("bench missing.toml", "cannot read"),
+        ("train --rate -1", "rate must be"),
+        ("train --seed x", "seed must be"),
+        ("train --steps nan", "steps must be"),
+        ("theory --field 6", "prime power"),
+        ("theory --uplink capture", "on-off"),
+        ("conjecture code", "average downlink"),
+        ("record --out policy.png", ".gif"),
+        ("sweep --grid rate", "rate=0.5,0.6"),
+        ("sweep --grid ratee=1", "did you mean 'rate'"),
+        ("sweep --grid rate=1,2 --rate 3", "leave --rate out"),
+        ("sweep --grid entropy=0,1 --seeds none", "give --seeds"),
+        ("speed --only everything", "steps"),
+        ("log missing.csv", "missing.csv"),
+        ("benchmark", "bench"),
+    ],
+)
+def test_a_mistake_gets_one_line(refused, words, named):
+    assert named in refused(*words.split())
+
+
+def test_bench_gives_the_table_in_every_format(mrsa):
+    found = mrsa(
+        "bench",
+        "code",
+        "--policy",
+        "sfp",
+        "--policy",
+        "rlc",
+        "--policy",
+        "learned",
+        "--slots",
+        200_000,
+        "--out",
+        "out",
+    )
+    sfp, rlc, agent = found["results"]
+    assert found["bounds"]["capacity"] == pytest.approx(0.544987, abs=1e-6)
+    assert found["bounds"]["uncoded"] == pytest.approx(0.519259, abs=1e-6)
+    assert sfp["exact"] == pytest.approx(0.4861, abs=3e-4)
+    assert sfp["ci95"][0] < sfp["throughput"] < sfp["ci95"][1]
+    assert (rlc["exact"], rlc["changes"]["buffer"], rlc["memory"]) == (None, 10, 4)
+    assert "frames" in rlc["not_exact_because"]
+    assert sfp["collected"] == agent["collected"]
+    paired = agent["versus"]["sfp"]
+    assert paired["mean"] == pytest.approx(agent["throughput"] - sfp["throughput"])
+    assert paired["ci95"][0] > 0.02
+
+    assert json.loads(Path("out/results.json").read_text()) == found
+    with Path("out/results.csv").open() as file:
+        assert float(next(csv.DictReader(file))["throughput"]) == sfp["throughput"]
+    assert f"| sfp | {sfp['throughput']:.4f} ±" in Path("out/results.md").read_text(
+        encoding="utf-8"
+    )
+
+
+def test_overspending_is_flagged_and_bounded_at_the_rate_used(mrsa):
+    found = mrsa(
+        "bench", "conjecture", "--policy", "forward-all", "--policy", "sfp", "--slots", 200_000
+    )
+    greedy, sfp = found["results"]
+    assert (greedy["overspends"], sfp["overspends"]) == (True, False)
+    assert greedy["bounds_at_rate_used"]["uncoded"] == pytest.approx(0.545, abs=0.002)
+
+
+def test_a_users_function_joins_the_table_and_a_cheat_is_marked(capsys):
+    Path("my_policies.py").write_text(
+        "import numpy as np\n"
+        "def fair(rows): return np.tile([0.5, 0.5], (len(rows), 1))\n"
+        "def cheat(rows): return np.eye(2)[(np.roll(rows[:, 0], 1) == 0).astype(int)]\n"
+    )
+    policies = ["--policy", "my_policies:fair", "--policy", "my_policies:cheat"]
+    assert main(["bench", "forward", *policies, "--slots", "1000"]) == 0
+    printed = capsys.readouterr().out
+    assert "my_policies:cheat (centralised)" in printed
+    assert "my_policies:fair (centralised)" not in printed
+
+
+def test_the_suite_covers_every_scenario(mrsa):
+    found = mrsa(
+        "bench",
+        "--suite",
+        "--policy",
+        "sfp",
+        "--policy",
+        "learned",
+        "--slots",
+        2000,
+        "--out",
+        "out",
+    )
+    assert list(found["scenarios"]) == list(SUITE)
+    page = Path("out/suite.md").read_text(encoding="utf-8")
+    for name, results in found["scenarios"].items():
+        assert f"| {name} | {results['results'][0]['throughput']:.4f} sfp |" in page
+
+
+def test_theory(mrsa):
+    found = mrsa("theory", "--relays", 4, "--rate", 0.9)
+    assert found["uplink_throughput"] == found["capacity"] == pytest.approx(0.731915, abs=1e-6)
+    assert found["loss_rate"] == pytest.approx(0.48766, abs=1e-6)
+    assert np.shape(found["optimal_sfp"]["table"]) == (4, 2)
+    assert sum(found["optimal_sfp"]["rates"]) == pytest.approx(0.9)
+    assert mrsa("theory", "--erasure", 1)["capacity"] == 0
+
+
+def test_paper_writes_six_figures_whose_points_lie_on_their_lines(mrsa, monkeypatch):
+    # The warm-up of a buffer of 500 would take most of the time, and no check here needs it.
+    monkeypatch.setattr("mrsa_gym.evaluation._warm_up_slots", lambda scenario: 0)
+    found = mrsa("paper", "--slots", 16_000, "--out", "out")
+    assert len(found["figures"]) == 6
+    assert len(list(Path("out").glob("*.p[nd][gf]"))) == 12
+    for name in found["figures"][0], found["figures"][3]:
+        with Path("out", f"{name}.csv").open(encoding="utf-8") as file:
+            rows = list(csv.DictReader(file))
+        for point in (row for row in rows if row["source"] == "simulation"):
+            line = [
+                (float(row["x"]), float(row["y"]))
+                for row in rows
+                if (row["series"], row["source"]) == (point["series"], "theory")
+            ]
+            assert float(point["y"]) == pytest.approx(
+                np.interp(float(point["x"]), *np.transpose(line)), abs=0.025
+            )
+    holds = {claim["claim"]: claim["holds"] for claim in found["claims"]}
+    assert holds["One relay peaks at 1/e"]
+    assert not holds["The field order matters little"]
+
+
+def test_split_finds_a_gain_at_a_buffer_of_one(mrsa):
+    (gain,) = mrsa(
+        "split",
+        "--buffer",
+        1,
+        "--rates",
+        0.4,
+        "--policy",
+        "forward-all",
+        "--jobs",
+        1,
+        "--slots",
+        1000,
+    )["gains"]
+    assert gain["gain"] > 0.03
+    assert gain["best_shares"][0] < gain["shares"][0]
+    assert Path("results/split/split.png").exists()
+
+
+def test_conjecture_puts_no_agent_above_the_curve(mrsa):
+    rows = mrsa("conjecture", "--rates", 0.45, "--steps", 50_000, "--jobs", 1, "--slots", 1000)[
+        "rows"
+    ]
+    assert [np.shape(row["table"]) for row in rows] == [(2, 4), (3, 4)]
+    assert all(0 < row["table_throughput"] <= row["optimum"] for row in rows)
+    assert Path("results/conjecture/conjecture.png").exists()
+
+
+def test_record_and_picture(mrsa):
+    assert Image.open(mrsa("record", "--slots", 5)["file"]).n_frames == 5
+    pictures = [
+        np.asarray(Image.open(mrsa("picture", "forward", "--policy", name)["file"]))
+        for name in ("sfp", "forward-all")
+    ]
+    assert not np.array_equal(*pictures)
+
+
+def test_speed_reports_each_side_and_their_ratio(mrsa):
+    ratios = mrsa("speed", "--only", "steps", "--seconds", 0.001, "--out", "out")["ratios"]
+    assert len({row["work"] for row in ratios}) == 4
+    for row in ratios:
+        assert row["ratio"] == row["ours"] / row["theirs"]
+        assert row["work"] in Path("out/speed.md").read_text()
+
+
+def test_a_terminal_without_unicode_gets_the_table(python):
+    words = ["-m", "mrsa_experiments", "bench", "forward", "--policy", "sfp", "--slots", "100"]
+    assert " ? " in python(*words, PYTHONIOENCODING="ascii")
+
+
+@pytest.mark.parametrize(
+    ("name", "named"),
+    [
+        ("faulty:raises", "faulty.py:1: ZeroDivisionError"),
+        ("faulty:takes_nothing", "0 positional arguments"),
+        ("faulty:returns_nothing", "not None"),
+        ("faulty.py", "faulty:policy"),
+        ("unsound:policy", "unsound.py:1: NameError"),
+    ],
+)
+def test_a_fault_in_a_users_policy_is_told_before_training(refused, name, named):
+    lines = "def raises(rows): 1 / 0", "def takes_nothing(): ...", "def returns_nothing(rows): ..."
+    Path("faulty.py").write_text("\n".join(lines))
+    Path("unsound.py").write_text("policy = undefined")
+    assert named in refused("train", "--policy", name)
+    assert not Path("runs").exists()
+
+
+def test_the_table_says_where_else_an_agent_was_trained(mrsa):
+    (row,) = mrsa("bench", "code", "--rate", 0.6, "--policy", "learned", "--slots", 100)["results"]
+    assert row["trained_with"] == {"rate": 0.65}
+    flags = "--grid", "rate=0.6", "--seeds", "none", "--jobs", 1, "--policy", "learned"
+    (cell,) = mrsa("sweep", "code", *flags, "--slots", 100)["rows"]
+    assert cell["throughput"] == row["throughput"]

@@ -1,0 +1,175 @@
+import collections
+import itertools
+
+import galois
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from helpers import Script, random_scenario
+from mrsa_gym import CODE, DROP, FORWARD, Features, Scenario
+from mrsa_gym.env import RelayEnv
+from mrsa_gym.inputs.values import prime_power
+from mrsa_gym.kernel.fields import field_tables
+from mrsa_gym.kernel.state import COUNTERS
+from mrsa_gym.scenario.split import rate_units
+from mrsa_gym.vector_env import RelayVectorEnv
+from slow_simulator import GRANT, SlowSimulator
+
+CODED = [
+    {"rate": 0.8, "buffer": 4, "deadline": 9},
+    {"relays": 3, "rate": 1.7, "buffer": 3, "deadline": 5, "split": [0.7, 0.2, 0.1]},
+    {"downlink": "frame", "rate": 0.9, "buffer": 7},
+]
+UNCODED = [
+    {"rate": 0.6, "buffer": 3},
+    {"relays": 4, "rate": 0.9, "buffer": 5, "deadline": 4},
+    {"downlink": "frame", "rate": 0.65, "buffer": 6},
+    {"downlink": "average", "relays": 3, "price": 0.25},
+]
+
+
+def agree_step_by_step(settings, slots):
+    random = np.random.default_rng(1)
+    relays = settings.get("relays", 2)
+    packets = random.choice([-1, 0, 1], (slots + 1, relays), p=[0.4, 0.45, 0.15])
+    scenario = Scenario(uplink=Script(packets), **{"split": "equal"} | settings)
+    env, features = RelayEnv(scenario), Features(scenario)
+    env.reset(seed=3)
+    key = int(env._simulator.state.envs["key"][0])
+    slow = SlowSimulator(scenario, rate_units(scenario).tolist(), key)
+    seen = collections.Counter()
+    for slot in range(slots):
+        actions = random.choice(
+            scenario.actions, relays, p=[0.1, 0.25, 0.65] if scenario.field else [0.2, 0.8]
+        )
+        rows, reward, _, _, info = env.step(actions)
+        expected_reward, count = slow.step(packets[slot].tolist(), actions)
+        assert (reward, info) == (expected_reward, {name: count[name] for name in COUNTERS}), slot
+        seen += count
+
+        expected = {
+            "decoded": packets[slot + 1] >= 0,
+            "turn": np.arange(relays) == (slot + 1) % relays,
+            "queue": [len(relay.queue) for relay in slow.relays],
+        }
+        if scenario.field:
+            expected["pool"] = [len(relay.pool) for relay in slow.relays]
+            expected["uncovered"] = [relay.uncovered for relay in slow.relays]
+            expected["fresh"] = [relay.fresh for relay in slow.relays]
+        for name, readings in expected.items():
+            np.testing.assert_array_equal(features.read(rows, name), readings, name)
+        if not scenario.has_budget:
+            due = [slow.grants(relay, slot + 1) > 0 for relay in slow.relays]
+            np.testing.assert_array_equal(features.read(rows, "next_grant") == 0, due)
+    assert seen["delivered"]
+    assert seen["dropped"]
+    assert seen["expired"] or not scenario.field
+
+
+@pytest.mark.parametrize("field", [2, 3, 16, 256])
+def test_coded_kernel_agrees_with_the_slow_simulator(field):
+    for settings in CODED:
+        agree_step_by_step(settings | {"field": field}, slots=140)
+
+
+def test_wide_binary_equations_agree_with_the_slow_simulator():
+    agree_step_by_step({"downlink": "frame", "rate": 0.85, "buffer": 130, "field": 2}, slots=135)
+
+
+@pytest.mark.parametrize("settings", UNCODED)
+def test_uncoded_kernel_agrees_with_the_slow_simulator(settings):
+    agree_step_by_step(settings, slots=900)
+
+
+def test_a_known_duplicate():
+    script = Script([[0, 0], [-1, -1], [0, 1], [-1, -1]])
+    env = RelayEnv(uplink=script, rate=1, split="equal")  # Each sends in slots 1, 3, ...
+    env.reset(seed=0)
+    steps = [env.step([FORWARD, FORWARD]) for _ in range(4)]
+    assert [step[1] for step in steps] == [0, 1, 0, 2]
+    assert [step[4]["duplicate"] for step in steps] == [0, 1, 0, 0]
+    assert [step[4]["delay"] for step in steps] == [0, 1, 0, 2]
+
+
+def test_a_forwarded_packet_unlocks_a_combination():
+    script = Script([[0, 0], [-1, 0], [-1, -1], [-1, -1]])
+    env = RelayEnv(uplink=script, rate=0.75, split=[1 / 3, 2 / 3], field=256, buffer=2, deadline=9)
+    env.reset(seed=0)
+    env.step([FORWARD, CODE])
+    *_, info = env.step([DROP, CODE])
+    assert (info["sent"], info["delivered"], info["pending"]) == (1, 0, 2)
+    env.step([DROP, DROP])
+    assert env.step([DROP, DROP])[1] == 2
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_random_scenarios_account_for_every_packet_and_keep_their_limits(seed):
+    random = np.random.default_rng(seed)
+    scenario = random_scenario(random)
+    env, features = RelayVectorEnv(3, scenario, render_mode="ansi"), Features(scenario)
+    env.reset(seed=seed)
+    total, slots = collections.defaultdict(int), 0
+    weights = random.dirichlet(np.ones(scenario.actions))
+    for _ in range(250):
+        actions = random.choice(scenario.actions, (3, scenario.relays), p=weights)
+        if slots == scenario.episode_slots:
+            total, slots = collections.defaultdict(int), -1
+        rows, _, _, truncated, info = env.step(actions)
+        slots += 1
+        for name in COUNTERS:
+            total[name] += info[name].astype(int)
+
+        assert rows in env.observation_space
+        assert (truncated == (slots == scenario.episode_slots)).all()
+        gone = sum(total[name] for name in ("delivered", "dropped", "overflowed", "expired"))
+        np.testing.assert_array_equal(total["collected"], gone + info["pending"])
+        assert (total["delivered"] <= total["sent"] - total["duplicate"]).all()
+        held = features.read(rows, "queue") + (features.read(rows, "pool") if scenario.field else 0)
+        assert (held <= scenario.buffer).all()
+        if not scenario.has_budget:
+            due = slots - slots % (scenario.period)
+            grants = (due * rate_units(scenario) // GRANT).sum()
+            np.testing.assert_array_equal(total["sent"] + total["idle_grants"], grants)
+    assert (env.state() >= 0).all()
+    assert len(env.render()) == 3
+
+
+@pytest.mark.parametrize("relay", range(3))
+def test_each_relay_sends_exactly_its_own_grants(relay):
+    env = RelayEnv(uplink=Script([[0, 1, 2]]), relays=3, rate=0.7, split=[0.5, 0.3, 0.2])
+    env.reset(seed=0)
+    sent = [env.step(np.arange(3) == relay)[4]["sent"] for _ in range(1000)]
+    rate = [350, 210, 140][relay]
+    assert list(itertools.accumulate(sent)) == [slot * rate // 1000 for slot in range(1, 1001)]
+
+
+def test_a_duplicate_is_known_however_old_it_is():
+    script = Script([[0, 0]] + [[0, -1]] * 9999)
+    env = RelayEnv(uplink=script, rate=1.0002, split=[1 / 1.0002, 0.0002 / 1.0002], horizon=6000)
+    env.reset(seed=0)
+    duplicates = [env.step([FORWARD, FORWARD])[4]["duplicate"] for _ in range(5001)]
+    assert np.flatnonzero(duplicates).tolist() == [4999]
+
+
+@pytest.mark.parametrize("order", [q for q in range(2, 257) if prime_power(q)])
+def test_field_tables_are_those_of_galois(order):
+    field = galois.GF(order, compile="python-calculate")
+    try:
+        tables, random = field_tables(order), np.random.default_rng(order)
+        a, b = random.integers(1, order, (2, 300))
+        np.testing.assert_array_equal(tables.add[a, b], field(a) + field(b))
+        np.testing.assert_array_equal(tables.multiply[a, b], field(a) * field(b))
+        assert (field(tables.minus_inverse[a]) * field(a) == -field(1)).all()
+    finally:
+        if order in (2, 3, 16, 256):  # galois keeps one class for each field.
+            field.compile("auto")
+
+
+def test_traffic_does_not_depend_on_actions_or_downlink():
+    def decoded(env_id, action):
+        env = gym.make(env_id)
+        env.reset(seed=5)
+        return [env.step([action, action])[0][:, 0].tolist() for _ in range(200)]
+
+    assert decoded("mrsa/Forward-v0", DROP) == decoded("mrsa/Code-v0", CODE)
