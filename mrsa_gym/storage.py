@@ -1,6 +1,7 @@
 """Files that survive a kill and hold no code: atomic writes, and arrays with a JSON header."""
 
 import csv
+import dataclasses
 import io
 import json
 import os
@@ -18,6 +19,9 @@ from mrsa_gym.errors import InputError
 FORMAT = 1
 _HEADER_KEY = "mrsa-gym"
 
+Document = dict[str, Any]
+"""JSON, as it is printed or stored."""
+
 
 def write_atomically(path: Path, data: bytes | str) -> None:
     """A reader finds the old file or the new one, never a part."""
@@ -29,22 +33,36 @@ def write_atomically(path: Path, data: bytes | str) -> None:
     partial.replace(path)
 
 
-def stamped(kind: str, content: dict[str, Any]) -> dict[str, Any]:
-    return {"format": FORMAT, "kind": kind, **content}
+def to_json(value: Any) -> Any:
+    """Records as dicts and tuples as lists, all the way down."""
+    if hasattr(value, "to_dict"):
+        value = value.to_dict()
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
+    elif dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {key: to_json(each) for key, each in value.items()}
+    return list(map(to_json, value)) if isinstance(value, list | tuple) else value
 
 
-def write_json(path: Path, kind: str, content: dict[str, Any]) -> None:
+def stamped(kind: str, content: object) -> Document:
+    return {"format": FORMAT, "kind": kind, **to_json(content)}
+
+
+def write_json(path: Path, kind: str, content: object) -> None:
     write_atomically(path, json.dumps(stamped(kind, content), indent=2) + "\n")
 
 
-def read_json(path: Path, kind: str) -> dict[str, Any]:
+def read_json(path: Path, kind: str) -> Document:
     try:
         return _parse(path, kind, path.read_bytes())
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+def write_csv(path: Path, records: Sequence[object]) -> None:
+    rows = to_json(list(records))
     text = io.StringIO()
     writer = csv.DictWriter(
         text, list({key: None for row in rows for key in row}), lineterminator="\n"
@@ -54,14 +72,12 @@ def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     write_atomically(path, text.getvalue())
 
 
-def write_arrays(
-    path: Path, kind: str, header: dict[str, Any], arrays: dict[str, np.ndarray]
-) -> None:
+def write_arrays(path: Path, kind: str, header: object, arrays: dict[str, np.ndarray]) -> None:
     metadata = {_HEADER_KEY: json.dumps(stamped(kind, header))}
     write_atomically(path, safetensors.numpy.save(arrays, metadata))
 
 
-def read_arrays(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read_arrays(path: Path, kind: str) -> tuple[Document, dict[str, np.ndarray]]:
     try:
         with safetensors.safe_open(path, "numpy") as file:
             header = _parse(path, kind, (file.metadata() or {}).get(_HEADER_KEY, ""))
@@ -83,7 +99,7 @@ def _csv_cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
 
 
-def _parse(path: Path, kind: str, text: bytes | str) -> dict[str, Any]:
+def _parse(path: Path, kind: str, text: bytes | str) -> Document:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError):

@@ -4,7 +4,7 @@ import dataclasses
 import importlib.metadata
 import platform
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mrsa_agents.agent import AGENT_FILE
 from mrsa_agents.hyperparameters import Hyperparameters
@@ -18,6 +18,16 @@ _OWN_FILES = (
     "learning-curve.png", "policy.png", "throughput-delay.png", "throughput-rate.png",
     "tensorboard/events.out.tfevents.*",
 )  # fmt: skip
+
+
+class CurvePoint(NamedTuple):
+    """One stage of training, exploration included."""
+
+    steps: int
+    throughput: float
+    rate_used: float
+    price: float | None
+    started_from: str
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,6 +14,7 @@ from stable_baselines3.common.logger import Logger
 from mrsa_agents.agent import Agent
 from mrsa_agents.hyperparameters import Hyperparameters
 from mrsa_agents.networks import RelayActorCritic
+from mrsa_agents.runs import CurvePoint
 from mrsa_agents.starts import imitate, rule_ahead_of
 from mrsa_agents.training_view import TrainingView
 from mrsa_agents.vec_env import training_env
@@ -37,7 +38,7 @@ class Progress:
     started_at: int = 0
     reviewed: bool = False
     price: float | None = None
-    curve: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    curve: list[CurvePoint] = dataclasses.field(default_factory=list)
 
 
 Checkpoint = tuple[Progress, dict[str, np.ndarray]]
@@ -100,14 +101,9 @@ class Trainer:
         progress.steps += steps
         if progress.price is not None:
             progress.price = self._view.control.multiplier
+        delivered, sent = (self._view.totals[name] / steps for name in ("delivered", "sent"))
         progress.curve.append(
-            {
-                "steps": progress.steps,
-                "throughput": self._view.totals["delivered"] / steps,
-                "rate_used": self._view.totals["sent"] / steps,
-                "price": progress.price,
-                "started_from": progress.started_from,
-            }
+            CurvePoint(progress.steps, delivered, sent, progress.price, progress.started_from)
         )
 
     def _build(self) -> None:

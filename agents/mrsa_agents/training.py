@@ -8,7 +8,7 @@ from typing import Any
 
 from mrsa_agents.agent import AGENT_FILE, Agent
 from mrsa_agents.hyperparameters import Hyperparameters
-from mrsa_agents.runs import CHECKPOINT_FILE, CURVE_FILE, Run
+from mrsa_agents.runs import CHECKPOINT_FILE, CURVE_FILE, CurvePoint, Run
 from mrsa_agents.trainer import Checkpoint, Progress, Trainer
 from mrsa_gym import InputError, load_scenario, storage
 from mrsa_gym.inputs import limits, values
@@ -53,9 +53,9 @@ def take_up(run: Run, folder: Path) -> Trainer:
         return Trainer(run.scenario, run.settings, run.seed)
     header, arrays = storage.read_arrays(path, "checkpoint")
     try:
-        return Trainer(
-            run.scenario, run.settings, run.seed, (Progress(**header["progress"]), arrays)
-        )
+        curve = [CurvePoint(**point) for point in header["progress"]["curve"]]
+        progress = Progress(**header["progress"] | {"curve": curve})
+        return Trainer(run.scenario, run.settings, run.seed, (progress, arrays))
     except (KeyError, TypeError, RuntimeError):
         raise storage.damaged(path, "checkpoint") from None
 
@@ -79,8 +79,6 @@ def finish(trainer: Trainer, run: Run, folder: Path, watch: Watcher = lambda _: 
 
 def _save(folder: Path, checkpoint: Checkpoint, agent: Agent) -> None:
     progress, arrays = checkpoint
-    storage.write_arrays(
-        folder / CHECKPOINT_FILE, "checkpoint", {"progress": vars(progress)}, arrays
-    )
+    storage.write_arrays(folder / CHECKPOINT_FILE, "checkpoint", {"progress": progress}, arrays)
     agent.save(folder / AGENT_FILE)
     storage.write_csv(folder / CURVE_FILE, progress.curve)

@@ -55,12 +55,12 @@ def progress_bar(title: str) -> Iterator[Report]:
     bar.stop()
 
 
-def tracked(title: str, work: Callable[[str], Result], names: Sequence[str]) -> dict[str, Result]:
+def tracked(title: str, work: Callable[[str], Result], names: Sequence[str]) -> list[Result]:
     """`work` for each name, behind a progress bar."""
-    results: dict[str, Result] = {}
+    results: list[Result] = []
     with progress_bar(title) as report:
         for name in names:
             report(len(results), len(names), name)
-            results[name] = work(name)
+            results.append(work(name))
         report(1, 1)
     return results

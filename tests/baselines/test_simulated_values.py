@@ -1,11 +1,11 @@
 """The simulator and the baselines against values that were computed independently."""
 
 import pytest
+from test_theory import OPTIMA, UPLINK
 
 from helpers import CHANNEL, standard_error
 from mrsa_baselines import baseline, exact_throughput, theory
 from mrsa_gym import Scenario, evaluate
-from test_theory import OPTIMA, UPLINK
 
 SIMULATED, QUEUE = 0.003, 3e-4  # how closely the independent values hold
 

@@ -52,3 +52,12 @@ atexit.register(lambda: print("imported:", sorted({"numpy", "gymnasium"} & set(s
 main(["--help"])
 """
     assert "imported: []" in python("-c", code)
+
+
+def test_only_the_uplinks_know_their_names():
+    for folder in LAYERS:
+        for path in (ROOT / folder).rglob("*.py"):
+            nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            compared = (node for node in nodes if isinstance(node, ast.Compare))
+            named = {getattr(part, "value", None) for c in compared for part in c.comparators}
+            assert path.parent.name == "uplinks" or not named & {"on-off", "capture", "switching"}

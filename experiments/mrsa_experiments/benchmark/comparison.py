@@ -4,28 +4,27 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from mrsa_agents import Agent
 from mrsa_baselines import Entry, NoExactValue, bounds, exact_throughput
 from mrsa_baselines.rule import Rule
 from mrsa_baselines.splits import shares_of
-from mrsa_experiments import entries
+from mrsa_baselines.upper_bounds import Bounds
+from mrsa_experiments.benchmark import entries
+from mrsa_experiments.benchmark.records import Agents, Estimate, Kind, Method, Results, Row
 from mrsa_gym import Evaluation, InputError, Scenario, load_scenario
-from mrsa_gym.evaluation import SLOTS, Plan, half_width, measure
+from mrsa_gym.evaluation import SLOTS, Plan, measure
 from mrsa_gym.policies import Policy, is_centralised
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.scenario.split import relay_rates
 from mrsa_gym.seeds import Purpose
-from mrsa_gym.storage import stamped
+from mrsa_gym.storage import Document, stamped
 
-Row = dict[str, Any]
-Tracker = Callable[[str, Callable[[str], Any], Sequence[str]], dict[str, Any]]
+Tracker = Callable[[str, Callable[[str], Any], Sequence[str]], list[Any]]
 BUDGET_TOLERANCE = 0.01
 
 
-def untracked(title: str, work: Callable[[str], Any], names: Sequence[str]) -> dict[str, Any]:
-    return {name: work(name) for name in names}
+def untracked(title: str, work: Callable[[str], Any], names: Sequence[str]) -> list[Any]:
+    return [work(name) for name in names]
 
 
 def benchmark(
@@ -35,7 +34,7 @@ def benchmark(
     *,
     seed: int = 0,
     slots: int = SLOTS,
-) -> dict[str, Any]:
+) -> Document:
     """What `mrsa bench --json` prints.
 
     `policies` are names as for `--policy`, by default the baselines that apply, and `own` adds
@@ -45,19 +44,16 @@ def benchmark(
     policies = [policies] if isinstance(policies, str) else policies
     names = entries.default_baselines(scenario) if policies is None else list(policies)
     mine = [Entry.of(title, policy, scenario) for title, policy in (own or {}).items()]
-    return compare(scenario, fit(names, scenario, name, untracked) + mine, seed, slots, untracked)
+    return stamped("results", compare(scenario, fit(names, scenario, name) + mine, seed, slots))
 
 
 def fit(
-    names: Sequence[str],
-    scenario: Scenario,
-    scenario_name: str | None,
-    track: Tracker,
+    names: Sequence[str], scenario: Scenario, scenario_name: str | None, track: Tracker = untracked
 ) -> list[Entry]:
     """Users' own policies are read first, so that a mistake shows before any tuning."""
     in_turn = sorted(dict.fromkeys(names), key=entries.is_baseline)
     found = track("fitting", lambda name: entries.entry(name, scenario, scenario_name), in_turn)
-    return [found[name] for name in dict.fromkeys(names)]
+    return sorted(found, key=lambda entry: names.index(entry.name))
 
 
 def compare(
@@ -65,8 +61,8 @@ def compare(
     contenders: Sequence[Entry],
     seed: int,
     slots: int,
-    track: Tracker,
-) -> dict[str, Any]:
+    track: Tracker = untracked,
+) -> Results:
     by_name = {entry.name: entry for entry in contenders}
     if not contenders or len(by_name) < len(contenders):
         raise InputError("a benchmark needs one or more policies, each with a name of its own")
@@ -81,54 +77,25 @@ def compare(
         )
         return _row(entry, measured[name])
 
-    rows = list(track("measuring", row_of, list(by_name)).values())
-    baselines = [row["policy"] for row in rows if row["kind"] in ("paper", "rule")]
-    for row in rows:
-        row["versus"] = {
-            other: summary(measured[row["policy"]].samples - measured[other].samples)
-            for other in baselines
-            if other != row["policy"]
+    def paired(row: Row) -> Row:
+        versus = {
+            other.policy: Estimate.of(measured[row.policy].samples - measured[other.policy].samples)
+            for other in rows
+            if other.kind in ("paper", "rule") and other is not row
         }
-    first = next(iter(measured.values()))
-    trained = [row["throughput"] for row in rows if row["kind"] == "agent"]
-    content = {
-        "scenario": scenario.to_dict(),
-        "bounds": _bounds(scenario, first),
-        "method": {
-            "seed": seed,
-            "slots": first.slots,
-            "warm_up": first.warm_up,
-            "samples": len(first.samples),
-            "logged_packets": scenario.source.for_purpose(Purpose.EVALUATION).length,
-        },
-        "results": rows,
-        "agents": {"count": len(trained), **summary(trained)} if len(trained) > 1 else None,
-    }
-    return stamped("results", content)
+        return dataclasses.replace(row, versus=versus)
 
-
-def summary(samples: Sequence[float] | np.ndarray) -> dict[str, Any]:
-    """The mean of independent samples, with its 95% interval if there are two or more."""
-    mean, spread = float(np.mean(samples)), half_width(np.asarray(samples))
-    return {"mean": mean, "ci95": [mean - spread, mean + spread] if len(samples) > 1 else None}
-
-
-def best_of(rows: Iterable[Row], kind: str) -> Row | None:
-    """The highest throughput of one kind of policy, among those that keep the budget."""
-    fair = (row for row in rows if row["kind"] == kind and not row["overspends"])
-    return max(fair, key=lambda row: row["throughput"], default=None)
-
-
-def like_for_like(row: Row) -> bool:
-    """False for a policy that was given a searched split or a frame length of its own."""
-    return not ("@best-split" in row["policy"] or row["policy"].startswith("rlc:"))
-
-
-def headline(results: dict[str, Any]) -> tuple[Row | None, Row | None, Row | None]:
-    """The paper's best policy, the best rule, and the first agent."""
-    rows = list(filter(like_for_like, results["results"]))
-    agent = next((row for row in rows if row["kind"] == "agent"), None)
-    return best_of(rows, "paper"), best_of(rows, "rule"), agent
+    rows: list[Row] = track("measuring", row_of, list(by_name))
+    first = measured[rows[0].policy]
+    logged = scenario.source.for_purpose(Purpose.EVALUATION).length
+    trained = [row.throughput for row in rows if row.kind == "agent"]
+    return Results(
+        scenario,
+        _bounds(scenario, first),
+        Method(seed, first.slots, first.warm_up, len(first.samples), logged),
+        list(map(paired, rows)),
+        Agents(len(trained), *Estimate.of(trained)) if len(trained) > 1 else None,
+    )
 
 
 def _row(entry: Entry, measured: Evaluation) -> Row:
@@ -144,28 +111,25 @@ def _row(entry: Entry, measured: Evaluation) -> Row:
         exact, reason = None, str(refusal)
     # The interval of the throughput stands in for that of the rate, which is about as wide.
     allowance = scenario.rate * (1 + BUDGET_TOLERANCE) + measured.ci95[1] - measured.throughput
-    return {
-        "policy": entry.name,
-        "kind": _kind(entry),
+    return Row(
+        policy=entry.name,
+        kind=_kind(entry),
         **figures,
-        "ci95": list(measured.ci95),
-        "exact": exact,
-        "not_exact_because": reason,
-        "share_of_capacity": measured.throughput / limits["capacity"]
-        if limits["capacity"]
-        else None,
-        "lost": measured.dropped + measured.overflowed + measured.expired,
-        "memory": entry.memory,
-        "started_from": agent.origin.get("started_from") if agent else None,
-        "trained_with": agent.trained_with(scenario) if agent else {},
-        "shares": None if priced else list(shares_of(relay_rates(scenario))),
-        "changes": entry.changes,
-        "overspends": priced and measured.rate_used > allowance,
-        "bounds_at_rate_used": limits if priced else None,
-    }
+        exact=exact,
+        not_exact_because=reason,
+        share_of_capacity=measured.throughput / limits.capacity if limits.capacity else None,
+        lost=measured.dropped + measured.overflowed + measured.expired,
+        memory=entry.memory,
+        started_from=agent.origin.get("started_from") if agent else None,
+        trained_with=agent.trained_with(scenario) if agent else {},
+        shares=None if priced else shares_of(relay_rates(scenario)),
+        changes=entry.changes,
+        overspends=priced and measured.rate_used > allowance,
+        bounds_at_rate_used=limits if priced else None,
+    )
 
 
-def _kind(entry: Entry) -> str:
+def _kind(entry: Entry) -> Kind:
     if isinstance(entry.policy, Agent):
         return "agent"
     if not isinstance(entry.policy, Rule) or not entries.is_baseline(entry.name):
@@ -173,9 +137,8 @@ def _kind(entry: Entry) -> str:
     return "paper" if entries.family(entry.name) in entries.PAPER_POLICIES else "rule"
 
 
-def _bounds(scenario: Scenario, measured: Evaluation) -> dict[str, Any]:
+def _bounds(scenario: Scenario, measured: Evaluation) -> Bounds:
     if scenario.formulas:
-        return bounds(scenario)._asdict()
+        return bounds(scenario)
     # Without a formula, what was collected from this very traffic is the tightest figure.
-    capacity = min(scenario.rate, measured.collected)
-    return {"uplink_throughput": measured.collected, "capacity": capacity, "uncoded": None}
+    return Bounds(measured.collected, min(scenario.rate, measured.collected), None)

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from joblib import Parallel, delayed
 
-from mrsa_experiments import entries, tables
-from mrsa_experiments.benchmark import Row, benchmark, headline, like_for_like
-from mrsa_experiments.tables import Results, markdown_table, number, with_interval
+from mrsa_experiments.benchmark import entries, tables
+from mrsa_experiments.benchmark.comparison import compare, fit
+from mrsa_experiments.benchmark.records import Results, Row
+from mrsa_experiments.benchmark.tables import markdown_table, number, with_interval
 from mrsa_experiments.terminal import print_table, progress_bar
 from mrsa_gym import load_scenario
 from mrsa_gym.scenario.presets import SUITE
-from mrsa_gym.storage import stamped, write_atomically, write_csv, write_json
+from mrsa_gym.storage import write_atomically, write_csv, write_json
 
 _HEADER = (
     "scenario", "paper's policy", "best rule", "agent", "agent - rule", "all training seeds",
@@ -21,8 +21,10 @@ _HEADER = (
 _COSTS_HEADER = ("scenario", "policy", "throughput", "memory", "delay", "runs with")
 _LONG_FRAME = 256  # the deadline of a coded stream
 
+Suite = dict[str, Results]
 
-def run_suite(policies: Sequence[str] | None, seed: int, slots: int, full: bool) -> dict[str, Any]:
+
+def run_suite(policies: Sequence[str] | None, seed: int, slots: int, full: bool) -> Suite:
     found = {}
     slowest_first = sorted(SUITE, key=lambda name: -load_scenario(name).buffer)
     jobs = (delayed(_run_one)(name, policies, seed, slots, full) for name in slowest_first)
@@ -31,11 +33,11 @@ def run_suite(policies: Sequence[str] | None, seed: int, slots: int, full: bool)
         for name, results in Parallel(-1, return_as="generator_unordered")(jobs):
             found[name] = results
             report(len(found), len(SUITE), name)
-    return stamped("suite", {"scenarios": {name: found[name] for name in SUITE}})
+    return {name: found[name] for name in SUITE}
 
 
-def print_suite(suite: dict[str, Any]) -> None:
-    for name, results in suite["scenarios"].items():
+def print_suite(suite: Suite) -> None:
+    for name, results in suite.items():
         print(f"\n{name}", end=":")
         tables.print_results(results)
     print("\nAll scenarios, in packets per slot:\n")
@@ -43,22 +45,22 @@ def print_suite(suite: dict[str, Any]) -> None:
     print("", *_remarks(suite), sep="\n")
 
 
-def write_suite(folder: Path, suite: dict[str, Any]) -> None:
-    from mrsa_experiments.result_plots import plot_suite  # Matplotlib is slow to import.
+def write_suite(folder: Path, suite: Suite) -> None:
+    from mrsa_experiments.benchmark.plots import plot_suite  # Matplotlib is slow to import.
 
-    write_json(folder / "suite.json", "suite", suite)
+    write_json(folder / "suite.json", "suite", {"scenarios": suite})
     rows = [
         {"scenario": name, **tables.flat(row)}
-        for name, results in suite["scenarios"].items()
-        for row in results["results"]
+        for name, results in suite.items()
+        for row in results.results
     ]
     write_csv(folder / "suite.csv", rows)
     write_atomically(folder / "suite.md", markdown(suite))
-    plot_suite(folder / "suite.png", suite["scenarios"])
+    plot_suite(folder / "suite.png", suite)
     print(f"\nThe results and the figure are in {folder}.")
 
 
-def markdown(suite: dict[str, Any]) -> str:
+def markdown(suite: Suite) -> str:
     remarks = "".join(f"- {line}\n" for line in _remarks(suite))
     parts = (
         markdown_table(_HEADER, _summary(suite)),
@@ -76,60 +78,60 @@ def _run_one(
     if full and not scenario.has_budget:
         names.append("hybrid@best-split" if scenario.field else "take-turns@best-split")
         names += [f"rlc:{_LONG_FRAME}"] if scenario.deadline else []
-    return name, benchmark(name, names, seed=seed, slots=slots)
+    return name, compare(scenario, fit(names, scenario, name), seed, slots)
 
 
-def _summary(suite: dict[str, Any]) -> list[list[str]]:
+def _summary(suite: Suite) -> list[list[str]]:
     def named(row: Row | None) -> str:
-        return "-" if row is None else f"{row['throughput']:.4f} {row['policy']}"
+        return "-" if row is None else f"{row.throughput:.4f} {row.policy}"
 
     lines = []
-    for name, results in suite["scenarios"].items():
-        paper, rule, agent = headline(results)
-        lead = agent["versus"][rule["policy"]] if agent and rule else None
-        seeds = results["agents"]
+    for name, results in suite.items():
+        paper, rule, agent = results.headline
+        lead = agent.versus[rule.policy] if agent and rule else None
+        seeds = results.agents
         lines.append(
             [
                 name,
                 named(paper),
                 named(rule),
-                with_interval(agent["throughput"], agent["ci95"]) if agent else "-",
-                with_interval(lead["mean"], lead["ci95"], "+.4f") if lead else "-",
-                with_interval(seeds["mean"], seeds["ci95"]) if seeds else "-",
-                number(results["bounds"]["uncoded"]),
-                number(results["bounds"]["capacity"]),
+                with_interval(agent.throughput, agent.ci95) if agent else "-",
+                with_interval(lead.mean, lead.ci95, "+.4f") if lead else "-",
+                with_interval(seeds.mean, seeds.ci95) if seeds else "-",
+                number(results.bounds.uncoded),
+                number(results.bounds.capacity),
             ]
         )
     return lines
 
 
-def _costs(suite: dict[str, Any]) -> list[list[str]]:
+def _costs(suite: Suite) -> list[list[str]]:
     lines = []
-    for name, results in suite["scenarios"].items():
-        extras = [row for row in results["results"] if not like_for_like(row)]
-        for row in filter(None, [*headline(results), *extras]):
+    for name, results in suite.items():
+        extras = [row for row in results.results if not row.like_for_like]
+        for row in filter(None, [*results.headline, *extras]):
             figures = (
-                number(row["throughput"]),
-                number(row["memory"], "d"),
-                number(row["delay"], ".1f"),
+                number(row.throughput),
+                number(row.memory, "d"),
+                number(row.delay, ".1f"),
             )
-            lines.append([name, row["policy"], *figures, tables.settings_text(row["changes"])])
+            lines.append([name, row.policy, *figures, tables.settings_text(row.changes)])
     return lines
 
 
-def _remarks(suite: dict[str, Any]) -> list[str]:
+def _remarks(suite: Suite) -> list[str]:
     lines = []
-    for name, results in suite["scenarios"].items():
-        _, rule, agent = headline(results)
+    for name, results in suite.items():
+        _, rule, agent = results.headline
         if agent is None:
             continue
-        if agent["started_from"] != "scratch":
-            lines.append(f"On {name}, the agent started from {agent['started_from']}.")
-        if rule and agent["versus"][rule["policy"]]["ci95"][1] < 0:
-            lines.append(f"On {name}, the rule {rule['policy']} beats the agent.")
-        if at_rate := agent["bounds_at_rate_used"]:
+        if agent.started_from != "scratch":
+            lines.append(f"On {name}, the agent started from {agent.started_from}.")
+        if rule and (interval := agent.versus[rule.policy].ci95) and interval[1] < 0:
+            lines.append(f"On {name}, the rule {rule.policy} beats the agent.")
+        if (at_rate := agent.bounds_at_rate_used) and at_rate.uncoded:
             lines.append(
-                f"On {name}, the agent uses a rate of {agent['rate_used']:.4f} and delivers "
-                f"{agent['throughput'] / at_rate['uncoded']:.2%} of the optimum at that rate."
+                f"On {name}, the agent uses a rate of {agent.rate_used:.4f} and delivers "
+                f"{agent.throughput / at_rate.uncoded:.2%} of the optimum at that rate."
             )
     return lines

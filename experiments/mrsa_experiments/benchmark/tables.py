@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mrsa_experiments.benchmark import Row, best_of
+from mrsa_baselines.upper_bounds import Bounds
+from mrsa_experiments.benchmark.records import Agents, Results, Row, Settings, best_of
 from mrsa_experiments.terminal import print_table
-from mrsa_gym.storage import write_atomically, write_csv, write_json
+from mrsa_gym import Scenario
+from mrsa_gym.storage import Document, write_atomically, write_csv, write_json
 
-Results = dict[str, Any]
 _FEWEST_PACKETS = 1000
 
 HEADER = (
@@ -38,59 +39,52 @@ def value_text(value: Any, digits: int = 4) -> str:
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
-def settings_text(settings: dict[str, Any]) -> str:
+def settings_text(settings: Settings) -> str:
     given = {key: value for key, value in settings.items() if value is not None}
     return ", ".join(f"{key} {value_text(value)}" for key, value in given.items())
 
 
-def scenario_text(settings: dict[str, Any]) -> str:
-    return settings_text({key: value for key, value in settings.items() if key != "horizon"})
-
-
-def label(row: Row) -> str:
-    marks = " (centralised)" * row["centralised"] + " (overspends)" * row["overspends"]
-    return f"{row['policy']}{marks}"
+def scenario_text(scenario: Scenario) -> str:
+    return settings_text(scenario.to_dict() | {"horizon": None})
 
 
 def cells(row: Row) -> list[str]:
     return [
-        label(row),
-        with_interval(row["throughput"], row["ci95"]),
-        number(row["exact"]),
-        number(row["share_of_capacity"], ".1%"),
-        number(row["rate_used"]),
-        number(row["duplicate"]),
-        number(row["lost"]),
-        number(row["memory"], "d"),
-        number(row["delay"], ".1f"),
+        row.label,
+        with_interval(row.throughput, row.ci95),
+        number(row.exact),
+        number(row.share_of_capacity, ".1%"),
+        number(row.rate_used),
+        number(row.duplicate),
+        number(row.lost),
+        number(row.memory, "d"),
+        number(row.delay, ".1f"),
     ]
 
 
 def notes(results: Results) -> list[str]:
     """The lines under the table: bounds, changes, missing exact values, paired differences."""
-    rows, method = results["results"], results["method"]
-    source = (
-        "stretches of the log's later part" if results["scenario"].get("log") else "environments"
-    )
+    rows, method = results.results, results.method
+    source = "stretches of the log's later part" if method.logged_packets else "environments"
     lines = [
-        f"Packets per slot over {method['slots']:,} slots, with 95% intervals from "
-        f"{method['samples']} {source}. Memory is packets per relay, and delay is slots.",
-        f"Bounds: {_bounds_text(results['bounds'])}.",
+        f"Packets per slot over {method.slots:,} slots, with 95% intervals from "
+        f"{method.samples} {source}. Memory is packets per relay, and delay is slots.",
+        f"Bounds: {_bounds_text(results.bounds)}.",
     ]
-    lines += short_log_warning(method["logged_packets"])
+    lines += short_log_warning(method.logged_packets)
     for row in rows:
-        if row["trained_with"]:
-            lines.append(f"{row['policy']} was trained with {settings_text(row['trained_with'])}.")
-        if row["changes"]:
-            lines.append(f"{row['policy']} runs with {settings_text(row['changes'])}.")
-        if row["bounds_at_rate_used"] and (row["overspends"] or row["kind"] in ("agent", "own")):
-            bounds = _bounds_text(row["bounds_at_rate_used"])
-            lines.append(f"At the rate that {row['policy']} uses: {bounds}.")
-    for reason in dict.fromkeys(filter(None, (row["not_exact_because"] for row in rows))):
-        names = [row["policy"] for row in rows if row["not_exact_because"] == reason]
+        if row.trained_with:
+            lines.append(f"{row.policy} was trained with {settings_text(row.trained_with)}.")
+        if row.changes:
+            lines.append(f"{row.policy} runs with {settings_text(row.changes)}.")
+        if row.bounds_at_rate_used and (row.overspends or row.kind in ("agent", "own")):
+            bounds = _bounds_text(row.bounds_at_rate_used)
+            lines.append(f"At the rate that {row.policy} uses: {bounds}.")
+    for reason in dict.fromkeys(filter(None, (row.not_exact_because for row in rows))):
+        names = [row.policy for row in rows if row.not_exact_because == reason]
         whose = "" if len(names) == len(rows) else f" for {', '.join(names)}"
         lines.append(f"No exact value{whose}: {reason}.")
-    return lines + _differences(rows) + _agents(results["agents"])
+    return lines + _differences(rows) + _agents(results.agents)
 
 
 def short_log_warning(scored: int | None) -> list[str]:
@@ -100,8 +94,8 @@ def short_log_warning(scored: int | None) -> list[str]:
 
 
 def print_results(results: Results) -> None:
-    print(f"\n{scenario_text(results['scenario'])}\n")
-    print_table(HEADER, map(cells, results["results"]))
+    print(f"\n{scenario_text(results.scenario)}\n")
+    print_table(HEADER, map(cells, results.results))
     print("", *notes(results), sep="\n")
 
 
@@ -115,44 +109,45 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def markdown(results: Results) -> str:
-    table = markdown_table(HEADER, map(cells, results["results"]))
+    table = markdown_table(HEADER, map(cells, results.results))
     bullets = "".join(f"- {line}\n" for line in notes(results))
-    return f"{scenario_text(results['scenario'])}\n\n{table}\n{bullets}"
+    return f"{scenario_text(results.scenario)}\n\n{table}\n{bullets}"
 
 
-def flat(row: Row) -> dict[str, Any]:
-    low, high = row["ci95"]
-    row = row | {"ci95_low": low, "ci95_high": high, "changes": settings_text(row["changes"])}
-    return {column: row[column] for column in _CSV_COLUMNS}
+def flat(row: Row) -> Document:
+    """As a line of CSV."""
+    low, high = row.ci95
+    cells = vars(row) | {"ci95_low": low, "ci95_high": high, "changes": settings_text(row.changes)}
+    return {column: cells[column] for column in _CSV_COLUMNS}
 
 
-def write_results(folder: Path, results: Results) -> None:
-    write_json(folder / "results.json", "results", results)
-    write_csv(folder / "results.csv", [flat(row) for row in results["results"]])
+def write_results(folder: Path, results: Results, document: Document) -> None:
+    write_json(folder / "results.json", "results", document)
+    write_csv(folder / "results.csv", [flat(row) for row in results.results])
     write_atomically(folder / "results.md", markdown(results))
 
 
-def _bounds_text(bounds: dict[str, Any]) -> str:
-    uncoded = "" if bounds["uncoded"] is None else f", without coding {bounds['uncoded']:.4f}"
-    return f"capacity {bounds['capacity']:.4f}{uncoded}"
+def _bounds_text(bounds: Bounds) -> str:
+    uncoded = "" if bounds.uncoded is None else f", without coding {bounds.uncoded:.4f}"
+    return f"capacity {bounds.capacity:.4f}{uncoded}"
 
 
 def _differences(rows: list[Row]) -> list[str]:
-    rivals = [best["policy"] for kind in ("paper", "rule") if (best := best_of(rows, kind))]
+    rivals = [best.policy for kind in ("paper", "rule") if (best := best_of(rows, kind))]
     lines = []
     for row in rows:
-        if row["kind"] in ("agent", "own") and rivals:
+        if row.kind in ("agent", "own") and rivals:
             differences = (
-                f"{with_interval(pair['mean'], pair['ci95'], '+.4f')} against {rival}"
+                f"{with_interval(pair.mean, pair.ci95, '+.4f')} against {rival}"
                 for rival in rivals
-                for pair in [row["versus"][rival]]
+                for pair in [row.versus[rival]]
             )
-            lines.append(f"On the same traffic, {label(row)} has {' and '.join(differences)}.")
+            lines.append(f"On the same traffic, {row.label} has {' and '.join(differences)}.")
     return lines
 
 
-def _agents(agents: dict[str, Any] | None) -> list[str]:
+def _agents(agents: Agents | None) -> list[str]:
     if agents is None:
         return []
-    mean = with_interval(agents["mean"], agents["ci95"])
-    return [f"The {agents['count']} agents average {mean}, with the interval taken over agents."]
+    mean = with_interval(agents.mean, agents.ci95)
+    return [f"The {agents.count} agents average {mean}, with the interval taken over agents."]

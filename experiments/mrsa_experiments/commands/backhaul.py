@@ -10,21 +10,22 @@ examples:
 
 import argparse
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mrsa_baselines.classes import UNSENSED
 from mrsa_baselines.overlaps import overlaps_of
-from mrsa_experiments import flags, sweep_flags
-from mrsa_experiments.benchmark import Row
+from mrsa_experiments.benchmark.records import Row
+from mrsa_experiments.benchmark.tables import markdown_table, short_log_warning
+from mrsa_experiments.commands import flags, sweep_flags
 from mrsa_experiments.plotting import BOUND, figure, spreads
-from mrsa_experiments.sweep_views import draw_policies, over_seeds
-from mrsa_experiments.tables import label, markdown_table, short_log_warning
+from mrsa_experiments.sweeps.records import Finding
+from mrsa_experiments.sweeps.views import draw_policies, over_seeds
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import Scenario
 from mrsa_gym.seeds import Purpose
-from mrsa_gym.storage import write_atomically
+from mrsa_gym.storage import Document, stamped, write_atomically
 
 _POLICIES = ["forward-all", "best-relay", "sfp", "hybrid"]
 # Multiples of what the relays collect: the least backhaul that could deliver all of it.
@@ -49,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser, default="code-8")
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     scenario = flags.scenario(options)
     chosen = options.rates or options.rate
     rates = flags.rates(chosen) if chosen else _default_rates(scenario)
@@ -57,24 +58,24 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     found = sweep_flags.run(
         options, scenario, [{"rate": r} for r in rates], options.policy or usual
     )
-    if not found["rows"]:
-        return found
-    rows, units = over_seeds(found["rows"], ["rate"]), _OF_LOG if scenario.log else _OF_CHANNEL
+    if not found.rows:
+        return stamped("sweep", found)
+    findings, units = over_seeds(found.rows, ["rate"]), _OF_LOG if scenario.log else _OF_CHANNEL
     scored = scenario.source.for_purpose(Purpose.EVALUATION)
     gateways = getattr(scored, "gateways", None)
     if gateways:
         print(f"Relays, in order: {', '.join(gateways)}.")
     print(f"Packets delivered, and in brackets backhaul packets spent, per {units.slot}:\n")
-    table = _table(rows, rates, units)
+    table = _table(findings, rates, units)
     print_table(*table)
     write_atomically(options.out / "backhaul.md", markdown_table(*table))
     unlimited = float(np.sum(scored.sample(scenario.relays).heard >= 0, axis=1).mean())
-    print("", *short_log_warning(scored.length), *_advice(rows, unlimited, units), sep="\n")
+    print("", *short_log_warning(scored.length), *_advice(findings, unlimited, units), sep="\n")
     if scenario.split == "paper" and not scenario.has_budget and scenario.relays > 1:
         print("This split favours the first relay. If no gateway stands out, try --split equal.")
-    _plot(options.out / "backhaul.png", rows, unlimited, units)
+    _plot(options.out / "backhaul.png", findings, unlimited, units)
     print(f"\nbackhaul.png and sweep.csv are in {options.out}.")
-    return found | {"gateways": gateways, "unlimited_rate": unlimited}
+    return stamped("sweep", found) | {"gateways": gateways, "unlimited_rate": unlimited}
 
 
 def _default_rates(scenario: Scenario) -> list[float]:
@@ -86,39 +87,45 @@ def _default_rates(scenario: Scenario) -> list[float]:
     return sorted({round(float(rate), 2) for rate in rates})
 
 
-def _table(rows: list[Row], rates: list[float], units: _Units) -> tuple[list[str], list[list[str]]]:
-    policies = {row["policy"]: label(row | {"overspends": False}) for row in rows}
-    cells = {(row["rate"], row["policy"]): _cell(row, units.style) for row in rows}
+def _table(
+    findings: list[Finding], rates: list[float], units: _Units
+) -> tuple[list[str], list[list[str]]]:
+    rows = {(found.labels["rate"], found.row.policy): found.row for found in findings}
+    policies = {row.policy: row.label.removesuffix(" (overspends)") for row in rows.values()}
+    cells = {place: _cell(row, units.style) for place, row in rows.items()}
     lines = [[f"{rate:g}", *(cells.get((rate, name), "-") for name in policies)] for rate in rates]
     return ["rate allowed", *policies.values()], lines
 
 
 def _cell(row: Row, style: str) -> str:
-    (spread,), excess = spreads([row["ci95"]]), ", overspends" * row["overspends"]
-    return f"{row['throughput']:{style}} ± {spread:{style}} ({row['rate_used']:.2f}{excess})"
+    (spread,), excess = spreads([row.ci95]), ", overspends" * row.overspends
+    return f"{row.throughput:{style}} ± {spread:{style}} ({row.rate_used:.2f}{excess})"
 
 
-def _advice(rows: list[Row], unlimited: float, units: _Units) -> list[str]:
-    heard = rows[0]["collected"]
+def _advice(findings: list[Finding], unlimited: float, units: _Units) -> list[str]:
+    heard = findings[0].row.collected
     lines = [
         f"The relays hear {heard:{units.style}}, and forwarding all without a limit spends "
         f"{unlimited:.2f}. To deliver {_NEARLY_ALL:.0%} of what they hear:"
     ]
-    enough = [r for r in rows if r["throughput"] >= _NEARLY_ALL * heard and not r["overspends"]]
-    for policy in dict.fromkeys(row["policy"] for row in rows):
-        own = (row for row in enough if row["policy"] == policy)
-        if least := min(own, key=lambda row: row["rate_used"], default=None):
-            spent, rate = least["rate_used"], least["rate"]
+    for policy in _policies(findings):
+        enough = [
+            (row.rate_used, labels["rate"])
+            for labels, _, row, *_ in findings
+            if row.policy == policy and row.throughput >= _NEARLY_ALL * heard and not row.overspends
+        ]
+        if enough:
+            spent, rate = min(enough)
             lines.append(f"  {policy} spends {spent:.2f} per {units.slot}, with --rate {rate:g}")
         else:
             lines.append(f"  {policy} falls short at every rate tried")
     return lines
 
 
-def _plot(path: Path, rows: list[Row], unlimited: float, units: _Units) -> None:
+def _plot(path: Path, findings: list[Finding], unlimited: float, units: _Units) -> None:
     with figure(path, size=(7.6, 4.2)) as drawing:
-        axes, heard = drawing.subplots(), rows[0]["collected"]
-        draw_policies(axes, rows, "rate_used", list(dict.fromkeys(row["policy"] for row in rows)))
+        axes, heard = drawing.subplots(), findings[0].row.collected
+        draw_policies(axes, findings, "rate_used", _policies(findings))
         axes.plot(unlimited, heard, "k*", markersize=10, label="forward-all, unlimited")
         limits, bottom = axes.get_xlim(), max(axes.get_ylim()[0], 0)
         spent = np.linspace(*limits, 300)
@@ -128,3 +135,7 @@ def _plot(path: Path, rows: list[Row], unlimited: float, units: _Units) -> None:
         axes.set_ylabel(f"delivered per {units.slot}")
         axes.yaxis.set_major_formatter(f"{{x:{units.style}}}")
         drawing.legend(loc="outside right upper")
+
+
+def _policies(findings: list[Finding]) -> list[str]:
+    return list(dict.fromkeys(found.row.policy for found in findings))

@@ -8,12 +8,13 @@ examples:
 """
 
 import argparse
-from typing import Any
 
-from mrsa_experiments import benchmark, entries, flags, suite, tables
+from mrsa_experiments.benchmark import comparison, entries, suite, tables
+from mrsa_experiments.commands import flags
 from mrsa_experiments.terminal import tracked
 from mrsa_gym import InputError
 from mrsa_gym.scenario import KEYS
+from mrsa_gym.storage import Document, stamped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     seed, slots = flags.seed(options.seed), flags.slots(options)
     if options.suite and (options.scenario or flags.given(options, KEYS)):
         raise InputError("--suite runs the named scenarios as they are; leave the scenario out")
@@ -37,23 +38,24 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         )
     if options.suite:
         flags.make_out(options)
-        results = suite.run_suite(options.policy, seed, slots, options.full)
-        suite.print_suite(results)
+        found = suite.run_suite(options.policy, seed, slots, options.full)
+        suite.print_suite(found)
         if options.out:
-            suite.write_suite(options.out, results)
-        return results
+            suite.write_suite(options.out, found)
+        return stamped("suite", {"scenarios": found})
 
     scenario = flags.scenario(options)
     flags.make_out(options)
     shipped = ["learned"] if entries.suite_name(scenario) else []
     names = options.policy or entries.default_baselines(scenario) + shipped
-    contenders = benchmark.fit(names, scenario, flags.scenario_name(options), tracked)
-    results = benchmark.compare(scenario, contenders, seed, slots, tracked)
+    contenders = comparison.fit(names, scenario, flags.scenario_name(options), tracked)
+    results = comparison.compare(scenario, contenders, seed, slots, tracked)
+    document = stamped("results", results)
     tables.print_results(results)
     if options.out:
-        from mrsa_experiments.result_plots import plot_results  # Matplotlib is slow to import.
+        from mrsa_experiments.benchmark.plots import plot_results  # Matplotlib is slow to import.
 
-        tables.write_results(options.out, results)
-        plot_results(options.out, scenario, results)
+        tables.write_results(options.out, results, document)
+        plot_results(options.out, results)
         print(f"\nThe results and plots are in {options.out}.")
-    return results
+    return document

@@ -8,7 +8,7 @@ example:
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,16 +16,28 @@ from matplotlib.axes import Axes
 import mrsa_agents
 from mrsa_baselines import theory
 from mrsa_baselines.exact import forwarding_table
-from mrsa_experiments import flags, sweep_flags
-from mrsa_experiments.benchmark import Row
+from mrsa_experiments.commands import flags, sweep_flags
 from mrsa_experiments.plotting import COLOURS, THROUGHPUT, figure, style
-from mrsa_experiments.sweeping import agent_path
+from mrsa_experiments.sweeps.folder import agent_path
+from mrsa_experiments.sweeps.records import Finding
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import InputError, Scenario
+from mrsa_gym.storage import Document, stamped, to_json
 
 # Where the rates lie between S_sa, which one relay fills, and K S_sa, which all do.
 _PLACES = (0.1, 0.25, 0.45, 0.7)
 _MOST_CLASSES = 6
+
+
+class _Learned(NamedTuple):
+    relays: int
+    rate: float
+    seed: int | None
+    table: list[list[float]]
+    conjectured_table: list[list[float]]
+    table_rate: float
+    table_throughput: float
+    optimum: float
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser, default="conjecture")
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     base = flags.scenario(options)
     if not base.has_budget or not base.has_paper_uplink:
         raise InputError("the conjecture is about an average downlink on the paper's uplink")
@@ -47,34 +59,44 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         for rate in (flags.rates(chosen) if chosen else _rates(single, relays))
     ]
     found = sweep_flags.run(options, base, points, policies=[])
-    for row in found["rows"]:
-        scenario = base.replace(relays=row["relays"], rate=row["rate"])
-        learned = forwarding_table(mrsa_agents.load(agent_path(options.out, row["cell"])), scenario)
-        used = theory.table_value(learned, *base.channel).rates.sum()
-        settings = scenario.relays, base.sensing, *base.channel
-        row["table"] = learned.tolist()
-        row["conjectured_table"] = theory.optimal_sfp(row["rate"], *settings).table.tolist()
-        row["table_rate"], row["table_throughput"] = float(used), row["exact"]
-        row["optimum"] = float(theory.optimal_sfp(used, *settings).throughput)
-    if found["rows"]:
-        _print(found["rows"])
-        _plot(options.out / "conjecture.png", base, found["rows"])
+    learned = [_learned(finding, base, options.out) for finding in found.rows]
+    if learned:
+        _print(learned)
+        _plot(options.out / "conjecture.png", base, learned)
         print(f"\nThe figure, the data and the agents are in {options.out}.")
-    return found
+    rows = [to_json(row) | to_json(more) for row, more in zip(found.rows, learned, strict=True)]
+    return stamped("sweep", found) | {"rows": rows}
+
+
+def _learned(found: Finding, base: Scenario, folder: Path) -> _Learned:
+    scenario = base.replace(**found.labels)
+    table = forwarding_table(mrsa_agents.load(agent_path(folder, found.cell)), scenario)
+    used = float(theory.table_value(table, *base.channel).rates.sum())
+    settings = scenario.relays, base.sensing, *base.channel
+    return _Learned(
+        relays=scenario.relays,
+        rate=scenario.rate,
+        seed=found.seed,
+        table=table.tolist(),
+        conjectured_table=theory.optimal_sfp(scenario.rate, *settings).table.tolist(),
+        table_rate=used,
+        table_throughput=found.row.exact or found.row.throughput,
+        optimum=float(theory.optimal_sfp(used, *settings).throughput),
+    )
 
 
 def _rates(single: float, relays: int) -> list[float]:
     return sorted({round(single * (1 + place * (relays - 1)), 3) for place in _PLACES})
 
 
-def _print(rows: list[Row]) -> None:
+def _print(rows: list[_Learned]) -> None:
     print_table(
         ["relays", "budget", "seed", "rate used", "throughput", "optimum at that rate", "share"],
         (
             [
-                *(str(row[key]) for key in ("relays", "rate", "seed")),
-                *(f"{row[key]:.4f}" for key in ("table_rate", "table_throughput", "optimum")),
-                f"{row['table_throughput'] / row['optimum']:.2%}" if row["optimum"] else "-",
+                *map(str, (row.relays, row.rate, row.seed)),
+                *(f"{x:.4f}" for x in (row.table_rate, row.table_throughput, row.optimum)),
+                f"{row.table_throughput / row.optimum:.2%}" if row.optimum else "-",
             ]
             for row in rows
         ),
@@ -83,30 +105,30 @@ def _print(rows: list[Row]) -> None:
     print("\nThese are the agents' exact values; sweep.csv has the simulated ones.")
 
 
-def _plot(path: Path, base: Scenario, rows: list[Row]) -> None:
-    counts = sorted({row["relays"] for row in rows})
+def _plot(path: Path, base: Scenario, rows: list[_Learned]) -> None:
+    counts = sorted({row.relays for row in rows})
     with figure(path, size=(10, max(4.4, 2.2 * len(counts)))) as drawing:
         layout = [["curve", f"learned {n}", f"conjectured {n}"] for n in counts]
         panels = drawing.subplot_mosaic(layout, width_ratios=[2.4, 1, 1])  # type: ignore[arg-type]
         single = theory.aloha_throughput(*base.channel)
-        used = [row["table_rate"] for row in rows]
+        used = [row.table_rate for row in rows]
         rates = np.linspace(0.85 * min(single, *used), max(single * max(counts), *used), 300)
         for order, relays in enumerate(counts):
-            own = [row for row in rows if row["relays"] == relays]
+            own = [row for row in rows if row.relays == relays]
             best = theory.optimal_sfp(rates, relays, base.sensing, *base.channel).throughput
             panels["curve"].plot(
                 rates, best, color=COLOURS[order], label=f"conjectured, {relays} relays"
             )
-            points = [[row[key] for row in own] for key in ("table_rate", "table_throughput")]
+            points = [row.table_rate for row in own], [row.table_throughput for row in own]
             panels["curve"].plot(
                 *points, ls="", ms=7, mec="black", label=f"learned, {relays} relays", **style(order)
             )
             shown = own[(len(own) - 1) // 2]
-            for kind, key in ("learned", "table"), ("conjectured", "conjectured_table"):
+            for kind, table in ("learned", shown.table), ("conjectured", shown.conjectured_table):
                 _draw_table(
                     panels[f"{kind} {relays}"],
-                    np.array(shown[key]),
-                    f"{kind}, $R$ = {shown['rate']:g}",
+                    np.array(table),
+                    f"{kind}, $R$ = {shown.rate:g}",
                 )
         panels["curve"].set(xlabel="rate used (packets per slot)", ylabel=THROUGHPUT)
         panels["curve"].legend(loc="lower right")

@@ -7,7 +7,7 @@ from typing import Any
 
 from mrsa_agents.hyperparameters import MEANINGS
 from mrsa_baselines import Entry
-from mrsa_experiments import entries
+from mrsa_experiments.benchmark import entries
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.evaluation import SLOTS
 from mrsa_gym.inputs import limits, values

@@ -8,14 +8,14 @@ example:
 
 import argparse
 import shlex
-from typing import Any
 
 import numpy as np
 
-from mrsa_experiments import flags
+from mrsa_experiments.commands import flags
 from mrsa_experiments.terminal import print_table
 from mrsa_gym.inputs import limits
 from mrsa_gym.logs import read_log
+from mrsa_gym.storage import Document
 from mrsa_gym.uplinks.replay import READING_KEYS, reading_options
 
 _SHOWN_OVERLAPS = 8
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_keys(parser, READING_KEYS)
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     given = flags.given(options, READING_KEYS)
     log = read_log(options.file, **reading_options(given))
     best = log.gateways[: limits.RELAYS]

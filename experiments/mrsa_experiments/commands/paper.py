@@ -5,14 +5,13 @@ is written as PNG, PDF and CSV. It takes two or three minutes.
 """
 
 import argparse
-from typing import Any
 
-from mrsa_experiments import flags
+from mrsa_experiments.benchmark.tables import markdown_table
+from mrsa_experiments.commands import flags
 from mrsa_experiments.paper.claims import check_claims
 from mrsa_experiments.paper.figures import FIGURES
-from mrsa_experiments.tables import markdown_table
 from mrsa_experiments.terminal import print_table, progress_bar
-from mrsa_gym.storage import stamped, write_atomically
+from mrsa_gym.storage import Document, stamped, write_atomically
 
 _HEADER = ("claim", "found", "taken to mean", "holds")
 
@@ -22,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_slots(parser, default=2_000_000)
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     slots, charts = flags.slots(options), []
     flags.make_out(options)
     with progress_bar("figures") as report:

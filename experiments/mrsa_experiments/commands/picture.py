@@ -5,10 +5,10 @@ example:
 """
 
 import argparse
-from typing import Any
 
-from mrsa_experiments import flags
-from mrsa_experiments.policy_picture import draw_policy
+from mrsa_experiments.benchmark.policy_picture import draw_policy
+from mrsa_experiments.commands import flags
+from mrsa_gym.storage import Document
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     path = flags.out_file(options, ".png", ".pdf", ".svg")
     entry = flags.entry(options)
     draw_policy(path, entry.policy, entry.scenario)

@@ -7,17 +7,16 @@ example:
 import argparse
 import io
 import itertools
-from typing import Any
 
 from PIL import Image
 
-from mrsa_experiments import flags
+from mrsa_experiments.commands import flags
 from mrsa_gym.inputs import values
 from mrsa_gym.policies import is_centralised, play
 from mrsa_gym.rendering import Renderer
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
-from mrsa_gym.storage import write_atomically
+from mrsa_gym.storage import Document, write_atomically
 
 _MOST_FRAMES = 2000
 
@@ -31,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     path, seed = flags.out_file(options, ".gif"), flags.seed(options.seed)
     slots = values.whole("slots", options.slots, 1, _MOST_FRAMES)
     milliseconds = 1000 / values.number("fps", options.fps, 0.1, 50)

@@ -13,13 +13,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from mrsa_experiments import flags
+from mrsa_experiments.benchmark.tables import markdown_table
+from mrsa_experiments.commands import flags
 from mrsa_experiments.speed import races, scaling
-from mrsa_experiments.tables import markdown_table
 from mrsa_experiments.terminal import print_table, tracked
 from mrsa_gym.inputs import values
 from mrsa_gym.kernel.threads import usable_cores
-from mrsa_gym.storage import stamped, write_atomically, write_json
+from mrsa_gym.storage import Document, stamped, write_atomically, write_json
 
 _PARTS: dict[str, Callable[[float], Iterator[Any]]] = {
     "steps": races.steps,
@@ -40,13 +40,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_out(parser, None, "folder for the results as JSON and Markdown")
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     parts = [values.choice("only", part, tuple(_PARTS)) for part in options.only or _PARTS]
+    parts = list(dict.fromkeys(parts))
     seconds = values.number("seconds", options.seconds, 0.001, 600)
     if "training" in parts:
         flags.require("stable_baselines3")
     flags.make_out(options)
-    timed = tracked("timing", lambda part: list(_PARTS[part](seconds)), list(dict.fromkeys(parts)))
+    measured = tracked("timing", lambda part: list(_PARTS[part](seconds)), parts)
+    timed = dict(zip(parts, measured, strict=True))
     growth = timed.pop("scaling", [])
     ratios = [result for results in timed.values() for result in results]
 

@@ -10,18 +10,29 @@ examples:
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mrsa_baselines import bounds
-from mrsa_experiments import flags, sweep_flags
-from mrsa_experiments.benchmark import Row
-from mrsa_experiments.entries import is_baseline
+from mrsa_experiments.benchmark.entries import is_baseline
+from mrsa_experiments.benchmark.records import Row
+from mrsa_experiments.commands import flags, sweep_flags
 from mrsa_experiments.plotting import RATE, THROUGHPUT, figure, style
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import InputError, Scenario
+from mrsa_gym.storage import Document, stamped, to_json
 
 _MULTIPLES = (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)  # of S_ul
 _FAMILIES = ["sfp", "threshold", "rlc:25"]
+
+
+class _Gain(NamedTuple):
+    policy: str
+    rate: float
+    throughput: float
+    best_throughput: float
+    gain: float
+    shares: tuple[float, ...]
+    best_shares: tuple[float, ...]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser, default="forward")
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     scenario, families = flags.scenario(options), options.policy or _FAMILIES
     if scenario.has_budget or not all(is_baseline(f) and "@" not in f for f in families):
         raise InputError("the search needs a stream or frame downlink, and baselines such as sfp")
@@ -41,9 +52,9 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     rates = flags.rates(chosen) if chosen else sorted({round(collected * m, 2) for m in _MULTIPLES})
     names = [name for family in families for name in (family, f"{family}@best-split")]
     found = sweep_flags.run(options, scenario, [{"rate": rate} for rate in rates], names)
-    rows = {(row["policy"], row["rate"]): row for row in found["rows"]}
-    found["gains"] = [
-        _gain(rows[family, rate], rows[f"{family}@best-split", rate])
+    rows = {(each.row.policy, each.labels["rate"]): each.row for each in found.rows}
+    gains = [
+        _gain(rate, rows[family, rate], rows[f"{family}@best-split", rate])
         for family in families
         for rate in rates
         if {(family, rate), (f"{family}@best-split", rate)} <= rows.keys()
@@ -52,40 +63,34 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         ["policy", "rate", "own split", "best split", "gain", "shares"],
         (
             [
-                gain["policy"],
-                f"{gain['rate']:g}",
-                *(f"{gain[key]:.4f}" for key in ("throughput", "best_throughput")),
-                f"{gain['gain']:+.1%}",
-                " ".join(f"{share:.2f}" for share in gain["best_shares"]),
+                gain.policy,
+                f"{gain.rate:g}",
+                f"{gain.throughput:.4f}",
+                f"{gain.best_throughput:.4f}",
+                f"{gain.gain:+.1%}",
+                " ".join(f"{share:.2f}" for share in gain.best_shares),
             ]
-            for gain in found["gains"]
+            for gain in gains
         ),
     )
-    _plot(options.out / "split.png", scenario, families, found["gains"])
+    _plot(options.out / "split.png", scenario, families, gains)
     print(f"\nsplit.png and sweep.csv are in {options.out}.")
-    return found
+    return stamped("sweep", found) | {"gains": to_json(gains)}
 
 
-def _gain(plain: Row, best: Row) -> dict[str, Any]:
-    own, searched = (row["exact"] or row["throughput"] for row in (plain, best))
-    return {
-        "policy": plain["policy"],
-        "rate": plain["rate"],
-        "throughput": own,
-        "best_throughput": searched,
-        "gain": searched / own - 1 if own else 0,
-        "shares": plain["shares"],
-        "best_shares": best["shares"],
-    }
+def _gain(rate: float, plain: Row, best: Row) -> _Gain:
+    own, searched = (row.exact or row.throughput for row in (plain, best))
+    gain = searched / own - 1 if own else 0
+    return _Gain(plain.policy, rate, own, searched, gain, plain.shares or (), best.shares or ())
 
 
-def _plot(path: Path, scenario: Scenario, families: list[str], gains: list[dict[str, Any]]) -> None:
+def _plot(path: Path, scenario: Scenario, families: list[str], gains: list[_Gain]) -> None:
     name = "paper's" if scenario.split == "paper" else "given"
     with figure(path, path.with_suffix(".pdf"), size=(10.5, 3.8)) as drawing:
         absolute, relative, shares = drawing.subplots(1, 3)
         for order, family in enumerate(families):
-            own = [gain for gain in gains if gain["policy"] == family]
-            rates = [gain["rate"] for gain in own]
+            own = [gain for gain in gains if gain.policy == family]
+            rates = [gain.rate for gain in own]
             looks: tuple[tuple[str, str, dict[str, Any]], ...] = (
                 ("", f"{name} split", {"linestyle": "--", "markerfacecolor": "white"}),
                 ("best_", "best split", {}),
@@ -94,12 +99,12 @@ def _plot(path: Path, scenario: Scenario, families: list[str], gains: list[dict[
                 look = look | style(order)
                 absolute.plot(
                     rates,
-                    [gain[f"{prefix}throughput"] for gain in own],
+                    [getattr(gain, f"{prefix}throughput") for gain in own],
                     label=f"{family}, {title}",
                     **look,
                 )
-                shares.plot(rates, [gain[f"{prefix}shares"][0] for gain in own], **look)
-            relative.plot(rates, [100 * gain["gain"] for gain in own], **style(order))
+                shares.plot(rates, [getattr(gain, f"{prefix}shares")[0] for gain in own], **look)
+            relative.plot(rates, [100 * gain.gain for gain in own], **style(order))
         absolute.set(xlabel=RATE, ylabel=THROUGHPUT)
         relative.set(xlabel=RATE, ylabel=f"gain over the {name} split (%)", ylim=(0, None))
         shares.set(xlabel=RATE, ylabel="share of relay 1")

@@ -10,15 +10,15 @@ examples:
 
 import argparse
 import re
-from typing import Any
 
 from mrsa_agents.hyperparameters import MEANINGS
-from mrsa_experiments import flags, sweep_flags
-from mrsa_experiments.sweep_views import plot_sweep, print_sweep
-from mrsa_experiments.sweeping import grid
+from mrsa_experiments.commands import flags, sweep_flags
+from mrsa_experiments.sweeps.grid import grid
+from mrsa_experiments.sweeps.views import plot_sweep, print_sweep
 from mrsa_gym import InputError
 from mrsa_gym.inputs import values
 from mrsa_gym.scenario import KEYS
+from mrsa_gym.storage import Document, stamped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     axes: dict[str, list[str]] = {}
     for text in options.grid:
         key, _, listing = text.partition("=")
@@ -48,8 +48,8 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
             raise InputError(f"{key} only matters in training; give --seeds, as in 0,1,2")
         axes[key] = list(dict.fromkeys(entries))
     found = sweep_flags.run(options, flags.scenario(options), grid(axes), options.policy)
-    if found["rows"]:
-        print_sweep(found["rows"], list(axes))
-        plot_sweep(options.out, found["rows"], list(axes))
+    if found.rows:
+        print_sweep(found.rows, list(axes))
+        plot_sweep(options.out, found.rows, list(axes))
         print(f"\nsweep.csv and the plots are in {options.out}.")
-    return found
+    return stamped("sweep", found)

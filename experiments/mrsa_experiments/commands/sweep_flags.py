@@ -4,8 +4,10 @@ import argparse
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mrsa_experiments import flags
-from mrsa_experiments.sweeping import Sweep, run_sweep
+from mrsa_experiments.commands import flags
+from mrsa_experiments.sweeps.folder import run_sweep
+from mrsa_experiments.sweeps.grid import Sweep
+from mrsa_experiments.sweeps.records import Findings
 from mrsa_gym import Scenario
 from mrsa_gym.inputs import values
 
@@ -29,7 +31,7 @@ def run(
     scenario: Scenario,
     points: Sequence[Mapping[str, Any]],
     policies: Sequence[str] | None,
-) -> dict[str, Any]:
+) -> Findings:
     listing = getattr(options, "seeds", None)
     seeds = [] if values.is_none(listing) else list(map(flags.seed, flags.listed(str(listing))))
     if seeds and not options.scheduler:

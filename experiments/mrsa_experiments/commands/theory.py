@@ -5,23 +5,24 @@ example:
 """
 
 import argparse
-from typing import Any
 
 import numpy as np
 
 from mrsa_baselines import theory
 from mrsa_baselines.theory.coding import LONGEST_FRAME
-from mrsa_experiments import flags, tables
+from mrsa_experiments.benchmark import tables
+from mrsa_experiments.commands import flags
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.scenario.split import relay_rates
+from mrsa_gym.storage import Document
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     scenario = flags.scenario(options)
     if not scenario.has_paper_uplink:
         raise InputError(
@@ -29,16 +30,16 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
             "`mrsa bench` measures the bounds on any other"
         )
     found = _results(scenario)
-    _print(found)
+    _print(scenario, found)
     return found
 
 
-def _results(scenario: Scenario) -> dict[str, Any]:
+def _results(scenario: Scenario) -> Document:
     relays, rate, channel = scenario.relays, scenario.rate, scenario.channel
     peak, peak_load = theory.peak_throughput(relays, channel[1])
     optimum = theory.optimal_sfp(rate, relays, scenario.sensing, *channel)
     rates = relay_rates(scenario)
-    found: dict[str, Any] = {
+    found: Document = {
         "scenario": scenario.to_dict(),
         "aloha_throughput": float(theory.aloha_throughput(*channel)),
         "uplink_throughput": float(theory.uplink_throughput(relays, *channel)),
@@ -67,7 +68,7 @@ def _results(scenario: Scenario) -> dict[str, Any]:
     return found
 
 
-def _print(found: dict[str, Any]) -> None:
+def _print(scenario: Scenario, found: Document) -> None:
     def listing(numbers: list[float]) -> str:
         return "  ".join(f"{number:.4f}" for number in numbers)
 
@@ -90,7 +91,7 @@ def _print(found: dict[str, Any]) -> None:
     if rlc:
         title = f"RLC in frames of {rlc['frame']} over GF({rlc['field']}), approximate"
         lines.append((title, listing([rlc["throughput"]])))
-    print(tables.scenario_text(found["scenario"]), end="\n\n")
+    print(tables.scenario_text(scenario), end="\n\n")
     print_table(["result", "value"], lines, text_columns=2)
 
     print("\nThe optimal table: the probability of forwarding, by the number of senders.\n")

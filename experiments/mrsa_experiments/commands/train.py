@@ -17,12 +17,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mrsa_agents.hyperparameters import Hyperparameters
-from mrsa_agents.runs import Run
+from mrsa_agents.runs import CurvePoint, Run
 from mrsa_baselines import Entry
-from mrsa_experiments import benchmark, entries, flags, tables
+from mrsa_experiments.benchmark import comparison, entries, tables
+from mrsa_experiments.commands import flags
 from mrsa_experiments.terminal import progress_bar, tracked
 from mrsa_gym import InputError
 from mrsa_gym.scenario import KEYS
+from mrsa_gym.storage import Document, stamped
 from mrsa_gym.uplinks import is_built_in
 
 if TYPE_CHECKING:
@@ -43,14 +45,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_hyperparameters(parser)
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace) -> Document:
     slots = flags.slots(options)
     job, folder = _resumed(options) if options.resume else _new(options)
     names = options.policy or entries.default_baselines(job.scenario)
     from mrsa_agents import training  # Torch is slow to import, so mistakes are reported first.
-    from mrsa_experiments import policy_picture, result_plots
+    from mrsa_experiments.benchmark import plots, policy_picture
 
-    rivals = benchmark.fit(names, job.scenario, flags.scenario_name(options), tracked)
+    rivals = comparison.fit(names, job.scenario, flags.scenario_name(options), tracked)
     write_point = _tensorboard() if options.tensorboard else lambda folder, point: None
     if options.resume:
         trainer = training.take_up(job, folder)
@@ -63,26 +65,26 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 
             def watch(trainer: "Trainer") -> None:
                 point = trainer.progress.curve[-1]
-                report(point["steps"], trainer.total_steps, f"{point['throughput']:.3f} a slot")
+                report(point.steps, trainer.total_steps, f"{point.throughput:.3f} a slot")
                 write_point(folder, point)
 
             agent = training.finish(trainer, job, folder, watch)
         contenders = [*rivals, Entry.of("agent", agent, job.scenario)]
-        results = benchmark.compare(job.scenario, contenders, 0, slots, tracked)
+        results = comparison.compare(job.scenario, contenders, 0, slots, tracked)
     except KeyboardInterrupt:
         again = shlex.join(["mrsa", "train", "--resume", str(folder), *_uplink_flags(job)])
         raise KeyboardInterrupt(f"stopped and saved; go on with: {again}") from None
 
-    results["run"] = {"folder": str(folder), **agent.origin}
-    tables.write_results(folder, results)
-    result_plots.plot_results(folder, job.scenario, results)
-    result_plots.plot_learning(folder / "learning-curve.png", trainer.progress.curve, results)
+    document = stamped("results", results) | {"run": {"folder": str(folder), **agent.origin}}
+    tables.write_results(folder, results, document)
+    plots.plot_results(folder, results)
+    plots.plot_learning(folder / "learning-curve.png", trainer.progress.curve, results)
     policy_picture.draw_policy(folder / "policy.png", agent, job.scenario)
     tables.print_results(results)
     start, steps = agent.origin["started_from"], agent.origin["steps"]
     print(f"The agent learned from {start}, in {steps:,} steps.")
     print(f"\nThe run is in {folder}: see learning-curve.png and policy.png.")
-    return results
+    return document
 
 
 def _new(options: argparse.Namespace) -> tuple[Run, Path]:
@@ -145,16 +147,16 @@ def _uplink_flags(job: Run) -> list[str]:
     return [] if is_built_in(uplink) else ["--uplink", uplink]
 
 
-def _tensorboard() -> Callable[[Path, dict[str, Any]], None]:
+def _tensorboard() -> Callable[[Path, CurvePoint], None]:
     flags.require("tensorboard")
     from torch.utils.tensorboard import SummaryWriter
 
     writer = functools.cache(lambda folder: SummaryWriter(str(folder / "tensorboard")))
 
-    def write_point(folder: Path, point: dict[str, Any]) -> None:
+    def write_point(folder: Path, point: CurvePoint) -> None:
         for name in "throughput", "rate_used", "price":
-            if point[name] is not None:
-                writer(folder).add_scalar(name, point[name], point["steps"])
+            if (value := getattr(point, name)) is not None:
+                writer(folder).add_scalar(name, value, point.steps)
         writer(folder).flush()
 
     return write_point

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mrsa_baselines import baseline, theory
-from mrsa_experiments.benchmark import summary
+from mrsa_experiments.benchmark.records import Estimate
 from mrsa_experiments.paper.charts import Chart, Point, Series
 from mrsa_experiments.plotting import BOUND, COLOURS, RATE, THROUGHPUT, style
 from mrsa_gym import Scenario, evaluate
@@ -154,5 +154,5 @@ def _uplink_point(
         samples.append(
             1 - collected / max(np.asarray(senders).sum(), 1) if loss else collected / len(packets)
         )
-    found = summary(samples)
-    return Point(float(x), found["mean"], *found["ci95"])
+    mean, interval = Estimate.of(samples)
+    return Point(float(x), mean, *interval or (mean, mean))

@@ -6,12 +6,13 @@ import json
 import tempfile
 import threading
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mrsa_agents import Agent
 from mrsa_baselines import Entry
-from mrsa_experiments import entries
-from mrsa_experiments.benchmark import compare, untracked
+from mrsa_experiments.benchmark import entries
+from mrsa_experiments.benchmark.comparison import compare
+from mrsa_experiments.benchmark.records import Results, Settings
 from mrsa_gym import InputError, Scenario
 
 # Stable-Baselines3 draws from global generators, so two trainings in one process would mix.
@@ -23,12 +24,12 @@ class Cell:
     """Measure one policy in one scenario: a baseline by name, or an agent trained from a seed."""
 
     scenario: Scenario
-    labels: dict[str, Any]
+    labels: Settings
     """The settings that set this cell's point of the grid apart."""
     policy: str
     slots: int
     seed: int | None = None
-    hyperparameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+    hyperparameters: Settings = dataclasses.field(default_factory=dict)
     shipped_for: str | None = None
     """The named scenario whose agent `learned` stands for."""
     log: bytes | None = dataclasses.field(default=None, repr=False)
@@ -45,7 +46,7 @@ class Cell:
 
 
 class Outcome(NamedTuple):
-    results: dict[str, Any] | None = None
+    results: Results | None = None
     agent: Agent | None = None
     error: str | None = None
 
@@ -65,15 +66,14 @@ def run_cell(cell: Cell) -> Outcome:
 
 
 def _measure(cell: Cell, scenario: Scenario) -> Outcome:
-    agent, stated = None, cell.scenario.to_dict()
+    agent = None
     if cell.seed is None:
         entry = entries.entry(cell.policy, scenario, cell.shipped_for)
     else:
         from mrsa_agents.training import train  # A sweep of baselines needs no torch.
 
         agent = train(scenario, seed=cell.seed, **cell.hyperparameters)
-        agent.origin["scenario"] = stated
+        agent.origin["scenario"] = cell.scenario.to_dict()
         entry = Entry.of(cell.policy, agent, scenario)
-    return Outcome(
-        compare(scenario, [entry], 0, cell.slots, untracked) | {"scenario": stated}, agent
-    )
+    results = compare(scenario, [entry], 0, cell.slots)
+    return Outcome(dataclasses.replace(results, scenario=cell.scenario), agent)

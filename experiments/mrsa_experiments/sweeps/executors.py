@@ -5,7 +5,7 @@ from concurrent.futures.process import BrokenProcessPool
 
 from joblib import Parallel, delayed
 
-from mrsa_experiments.cells import Cell, Outcome, run_cell
+from mrsa_experiments.sweeps.cells import Cell, Outcome, run_cell
 from mrsa_gym import InputError
 
 _CONNECT_SECONDS = 10

@@ -1,4 +1,4 @@
-"""A grid of scenarios and seeds as cells, run once each and kept."""
+"""A grid of scenarios and seeds as cells."""
 
 import dataclasses
 import itertools
@@ -9,10 +9,9 @@ from typing import Any
 
 from mrsa_agents.hyperparameters import MEANINGS, Hyperparameters
 from mrsa_baselines.catalogue import parse_name
-from mrsa_experiments import entries, executors, tables
-from mrsa_experiments.cells import Cell
-from mrsa_experiments.terminal import progress_bar
-from mrsa_gym import Features, InputError, Scenario, storage
+from mrsa_experiments.benchmark import entries
+from mrsa_experiments.sweeps.cells import Cell
+from mrsa_gym import Features, InputError, Scenario
 from mrsa_gym.errors import unknown
 from mrsa_gym.scenario import KEYS
 
@@ -75,74 +74,6 @@ def grid(axes: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
         raise unknown("setting", key, [*KEYS, *MEANINGS])
     _check_size(math.prod(map(len, axes.values())))
     return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
-
-
-def run_sweep(sweep: Sweep, folder: Path, jobs: int, scheduler: str | None) -> dict[str, Any]:
-    """Run the cells that `folder` does not hold yet, and write `sweep.csv` for all of them."""
-    cells = sweep.cells()
-    (folder / "cells").mkdir(parents=True, exist_ok=True)
-    keys = [cell.key for cell in cells]
-    missing = {
-        key: cell for key, cell in zip(keys, cells, strict=True) if not _path(folder, key).exists()
-    }
-    slowest_first = sorted(missing.values(), key=lambda cell: cell.seed is None)
-    errors: dict[str, str] = {}
-    finished = (
-        executors.on_cluster(slowest_first, scheduler)
-        if scheduler
-        else executors.on_cores(slowest_first, jobs)
-    )
-    try:
-        with progress_bar("cells") as report:
-            report(len(cells) - len(missing), len(cells))
-            for done, (cell, (results, agent, error)) in enumerate(finished if missing else (), 1):
-                if agent:
-                    agent.save(agent_path(folder, cell.key))
-                if results:
-                    storage.write_json(_path(folder, cell.key), "results", results)
-                else:
-                    errors[cell.key] = str(error)
-                report(
-                    len(cells) - len(missing) + done,
-                    len(cells),
-                    f"{len(errors)} failed" * bool(errors),
-                )
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(
-            f"stopped; {folder} keeps the finished cells, so the same command goes on"
-        ) from None
-
-    rows, failed = [], []
-    for key, cell in zip(keys, cells, strict=True):
-        head = {**cell.labels, "policy": cell.policy, "seed": cell.seed}
-        if key in errors:
-            failed.append(head | {"error": errors[key]})
-            labels = {name: "none" if v is None else v for name, v in cell.labels.items()}
-            print(f"Failed: {tables.settings_text(head | labels)}: {errors[key]}")
-        else:
-            rows.append(head | _read_row(_path(folder, key)) | {"cell": key})
-    storage.write_csv(folder / "sweep.csv", rows)
-    return storage.stamped(
-        "sweep", {"scenario": sweep.scenario.to_dict(), "rows": rows, "failed": failed}
-    )
-
-
-def agent_path(folder: Path, key: str) -> Path:
-    return _path(folder, key).with_suffix(".safetensors")
-
-
-def _path(folder: Path, key: str) -> Path:
-    return folder / "cells" / f"{key}.json"
-
-
-def _read_row(path: Path) -> dict[str, Any]:
-    results = storage.read_json(path, "results")
-    try:
-        (row,) = results["results"]
-        bounds = row["bounds_at_rate_used"] or results["bounds"]
-        return tables.flat(row) | {name: bounds[name] for name in ("capacity", "uncoded")}
-    except (KeyError, TypeError, ValueError):
-        raise storage.damaged(path, "results") from None
 
 
 def _check_size(cells: int) -> None:

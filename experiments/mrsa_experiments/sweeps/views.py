@@ -1,6 +1,7 @@
-"""A sweep's rows, with the training seeds summed up, as a table and as plots."""
+"""A sweep's findings, with the training seeds summed up, as a table and as plots."""
 
 import collections
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,64 +9,46 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mrsa_experiments.benchmark import Row, summary
+from mrsa_experiments.benchmark.records import Estimate
+from mrsa_experiments.benchmark.tables import number, value_text, with_interval
 from mrsa_experiments.plotting import BOUND, THROUGHPUT, figure, plain, spreads, style
-from mrsa_experiments.tables import label, number, value_text, with_interval
+from mrsa_experiments.sweeps.records import Finding
 from mrsa_experiments.terminal import print_table
 
 _MOST_PANELS = 12
 
 
-def grouped(rows: Sequence[Row], keys: Sequence[str]) -> dict[str, list[Row]]:
-    """By the text of the settings in `keys`."""
-    groups = collections.defaultdict(list)
-    for row in rows:
-        groups[", ".join(f"{key} {_text(row[key])}" for key in keys)].append(row)
-    return groups
+def over_seeds(findings: Sequence[Finding], keys: Sequence[str]) -> list[Finding]:
+    """One for each point and policy. Several seeds give a mean, with its interval."""
+    groups = _grouped(findings, [*keys, "policy"]).values()
+    return [group[0] if len(group) == 1 else _mean(group) for group in groups]
 
 
-def over_seeds(rows: Sequence[Row], keys: Sequence[str]) -> list[Row]:
-    """One row for each point and policy. Several seeds give a mean, with its interval."""
-    merged = []
-    for group in grouped(rows, [*keys, "policy"]).values():
-        row = group[0] | {
-            "seeds": len(group),
-            "ci95": [group[0]["ci95_low"], group[0]["ci95_high"]],
-        }
-        if len(group) > 1:
-            row["ci95"] = summary([each["throughput"] for each in group])["ci95"]
-            for column in "throughput", "rate_used", "delay":
-                known = [each[column] for each in group if each[column] is not None]
-                row[column] = float(np.mean(known)) if known else None
-            row["overspends"] = any(each["overspends"] for each in group)
-        merged.append(row)
-    return merged
-
-
-def print_sweep(rows: Sequence[Row], keys: Sequence[str]) -> None:
+def print_sweep(findings: Sequence[Finding], keys: Sequence[str]) -> None:
     print_table(
         [*keys, "policy", "throughput", "rate used", "delay", "capacity"],
         (
             [
-                *(_text(row[key]) for key in keys),
-                label(row) + f" ({row['seeds']} seeds)" * (row["seeds"] > 1),
-                with_interval(row["throughput"], row["ci95"]),
-                number(row["rate_used"]),
-                number(row["delay"], ".1f"),
-                number(row["capacity"]),
+                *(_text(labels[key]) for key in keys),
+                row.label + f" ({seeds} seeds)" * (seeds > 1),
+                with_interval(row.throughput, row.ci95),
+                number(row.rate_used),
+                number(row.delay, ".1f"),
+                number(bounds.capacity),
             ]
-            for row in over_seeds(rows, keys)
+            for labels, _, row, bounds, _, seeds in over_seeds(findings, keys)
         ),
         text_columns=len(keys) + 1,
     )
 
 
-def plot_sweep(folder: Path, rows: Sequence[Row], keys: Sequence[str]) -> None:
+def plot_sweep(folder: Path, findings: Sequence[Finding], keys: Sequence[str]) -> None:
     """Throughput against each setting, and against delay, with a panel for each of the others."""
-    merged = over_seeds(rows, keys)
-    policies = list(dict.fromkeys(row["policy"] for row in rows))
+    merged = over_seeds(findings, keys)
+    policies = list(dict.fromkeys(found.row.policy for found in findings))
     for column, along in [*zip(keys, keys, strict=True), ("delay", keys[0] if keys else None)]:
-        panels = list(grouped(merged, [key for key in keys if key != along]).items())[:_MOST_PANELS]
+        others = [key for key in keys if key != along]
+        panels = list(_grouped(merged, others).items())[:_MOST_PANELS]
         across = min(len(panels), 3)
         down = -(-len(panels) // across)
         path = folder / f"throughput-{column}.png"
@@ -75,8 +58,8 @@ def plot_sweep(folder: Path, rows: Sequence[Row], keys: Sequence[str]) -> None:
                 axes = drawing.add_subplot(down, across, place, title=plain(title))
                 draw_policies(axes, panel, column, policies)
                 if column != "delay":
-                    ceilings = {_place(panel, row, column): row["capacity"] for row in panel}
-                    axes.plot(list(ceilings), list(ceilings.values()), label="capacity", **BOUND)
+                    tops = {_place(panel, each, column): each.bounds.capacity for each in panel}
+                    axes.plot(list(tops), list(tops.values()), label="capacity", **BOUND)
                 axes.set(
                     xlabel="mean delay (slots)" if column == "delay" else column, ylabel=THROUGHPUT
                 )
@@ -84,28 +67,54 @@ def plot_sweep(folder: Path, rows: Sequence[Row], keys: Sequence[str]) -> None:
             drawing.legend(list(handles.values()), list(handles), loc="outside right upper")
 
 
-def draw_policies(axes: Axes, rows: Sequence[Row], column: str, policies: Sequence[str]) -> None:
+def draw_policies(
+    axes: Axes, findings: Sequence[Finding], column: str, policies: Sequence[str]
+) -> None:
+    drawn = [found for found in findings if column != "delay" or found.row.delay is not None]
     for order, policy in enumerate(policies):
-        own = [
-            row
-            for row in rows
-            if row["policy"] == policy and (column != "delay" or row[column] is not None)
-        ]
-        if own:
+        if own := [found for found in drawn if found.row.policy == policy]:
             axes.errorbar(
-                [_place(rows, row, column) for row in own],
-                [row["throughput"] for row in own],
-                spreads([row["ci95"] for row in own]),
-                label=plain(label(own[0])),
+                [_place(drawn, found, column) for found in own],
+                [found.row.throughput for found in own],
+                spreads([found.row.ci95 for found in own]),
+                label=plain(own[0].row.label),
                 linewidth=1.2,
                 **style(order),
             )
 
 
-def _place(rows: Sequence[Row], row: Row, column: str) -> Any:
+def _grouped(findings: Sequence[Finding], keys: Sequence[str]) -> dict[str, list[Finding]]:
+    """By the text of the settings in `keys`."""
+    groups = collections.defaultdict(list)
+    for found in findings:
+        groups[", ".join(f"{key} {_text(_value(found, key))}" for key in keys)].append(found)
+    return groups
+
+
+def _mean(group: Sequence[Finding]) -> Finding:
+    rows = [found.row for found in group]
+    throughput = Estimate.of([row.throughput for row in rows])
+    delays = [row.delay for row in rows if row.delay is not None]
+    mean = dataclasses.replace(
+        rows[0],
+        throughput=throughput.mean,
+        ci95=throughput.ci95 or rows[0].ci95,
+        rate_used=float(np.mean([row.rate_used for row in rows])),
+        delay=float(np.mean(delays)) if delays else None,
+        overspends=any(row.overspends for row in rows),
+    )
+    return group[0]._replace(row=mean, seeds=len(group))
+
+
+def _value(found: Finding, column: str) -> Any:
+    """A setting of the grid, or else a figure of the row."""
+    return found.labels[column] if column in found.labels else getattr(found.row, column)
+
+
+def _place(findings: Sequence[Finding], found: Finding, column: str) -> Any:
     """The value itself on an axis of numbers, and otherwise its text."""
-    numeric = column == "delay" or all(isinstance(each[column], int | float) for each in rows)
-    return row[column] if numeric else plain(_text(row[column]))
+    numeric = all(isinstance(_value(each, column), int | float) for each in findings)
+    return _value(found, column) if numeric else plain(_text(_value(found, column)))
 
 
 def _text(value: Any) -> str:
