@@ -4,10 +4,12 @@ from typing import Any
 
 import gymnasium
 
+from mrsa_gym import wrappers
 from mrsa_gym.errors import InputError
 from mrsa_gym.evaluation import Evaluation, evaluate
 from mrsa_gym.features import Features
 from mrsa_gym.kernel.state import CODE, DROP, FORWARD
+from mrsa_gym.playing import Player
 from mrsa_gym.registration import register
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
@@ -21,6 +23,7 @@ __all__ = [
     "Evaluation",
     "Features",
     "InputError",
+    "Player",
     "Scenario",
     "Traffic",
     "Uplink",
@@ -28,6 +31,7 @@ __all__ = [
     "load_scenario",
     "parallel_env",
     "register",
+    "wrappers",
 ]
 
 

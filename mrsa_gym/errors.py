@@ -1,4 +1,4 @@
-"""The one exception that stands for a user's mistake."""
+"""The exception that stands for a user's mistake."""
 
 import difflib
 import traceback
@@ -7,6 +7,14 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """A setting, action or file is wrong. The message is one line that names the cause."""
+
+
+class UnknownKeyword(InputError, TypeError):
+    """In Python's own words too, by which libraries find out what an environment takes."""
+
+    @classmethod
+    def of(cls, kind: str, name: str, known: Iterable[str]) -> "UnknownKeyword":
+        return cls(f"got an unexpected keyword argument {name!r}: {unknown(kind, name, known)}")
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -1,7 +1,6 @@
 """The steady-state figures of a policy, by simulation."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,21 +9,25 @@ import numpy as np
 
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.kernel.state import COUNTERS
-from mrsa_gym.policies import Policy, is_centralised, play, scenario_for
+from mrsa_gym.playing import Match
+from mrsa_gym.policies import Policy, is_centralised, scenario_for
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.seeds import Purpose
-from mrsa_gym.simulator import Simulator, counts
+from mrsa_gym.simulator import Simulator
 from mrsa_gym.simulator.allocation import bytes_per_env
 
 SLOTS = 4_000_000
 LONGEST_WARM_UP = 50_000
 _MOST_ENVS, _FEWEST_ENVS = 1024, 16
 _SHORTEST_RUN = 4000
-_MOST_REPLAYS = 8
+_MOST_REPLAYS, _SHORTEST_REPLAY = 8, 20_000
+_STOCK = 256
 _MEMORY_BYTES = 2**30
 # A record is one sample of its channel. Its interval comes from this many stretches of it.
 _STRETCHES = 10
+_LOSSES = "dropped", "overflowed", "expired"
+_SETTLING_MEMORY = 200
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,31 +98,33 @@ def measure(
     """`evaluate` on the traffic of any purpose."""
     length = scenario.source.for_purpose(purpose).length
     if length is None:
-        frame = scenario.period
-        envs, warm_up = plan.envs, _round_up(plan.warm_up, frame)
-        stretches = [_round_up(plan.slots, frame)]
+        envs, warm_up = plan.envs, _round_up(plan.warm_up, scenario.period)
+        stretches = [_round_up(plan.slots, scenario.period)]
     else:
-        # From wherever the warm-up ends, all environments go round the record once. They differ in
+        # From wherever the warm-up ends, all environments go round the record. They differ in
         # their random choices only.
-        envs = int(np.clip(plan.envs * plan.slots // length, 1, min(plan.envs, _MOST_REPLAYS)))
-        warm_up = plan.warm_up
-        stretches = np.diff(np.linspace(0, length, min(_STRETCHES, length) + 1, dtype=int)).tolist()
+        rounds = max(1, plan.envs * plan.slots // length)
+        envs, warm_up = min(rounds, plan.envs, _MOST_REPLAYS), plan.warm_up
+        laps = min(rounds // envs, math.ceil(_SHORTEST_REPLAY / length))
+        cuts = np.linspace(0, length, min(_STRETCHES, length) + 1, dtype=int)
+        stretches = np.diff(cuts).tolist() * laps
 
-    steps = play(policy, Simulator(scenario, envs, purpose=purpose), purpose, seed, centralised)
-    totals = np.zeros((1 + len(stretches), envs, len(COUNTERS)), np.int64)
-    for total, slots in zip(totals, [warm_up, *stretches], strict=True):
-        for out in itertools.islice(steps, slots):
-            total += counts(out.tallies)
-
-    delivered = totals[1:, :, COUNTERS.index("delivered")] / np.array(stretches)[:, None]
-    samples = delivered[0] if length is None else delivered.mean(axis=1)
+    simulator = Simulator(scenario, envs, purpose=purpose, stock=min(_STOCK, plan.slots))
+    match = Match(simulator, purpose, seed).start(policy, centralised)
+    totals = np.array([match.totals(slots) for slots in (warm_up, *stretches)])[1:]
+    if length is None:
+        samples = totals[0, :, COUNTERS.index("delivered")] / stretches[0]
+    else:
+        by_stretch = totals.mean(axis=1).reshape(laps, len(cuts) - 1, -1).mean(axis=0)
+        samples = _without_edges(by_stretch / np.diff(cuts)[:, None])
     measured = envs * sum(stretches)
-    mean = dict(zip(COUNTERS, (totals[1:].sum(axis=(0, 1)) / measured).tolist(), strict=True))
-    spread = half_width(samples)
-    losses: dict[str, Any] = {name: mean[name] for name in ("dropped", "overflowed", "expired")}
+    mean = dict(zip(COUNTERS, (totals.sum(axis=(0, 1)) / measured).tolist(), strict=True))
+    # A record may hand on packets from its warm-up, but it delivers no more than it holds.
+    throughput = mean["delivered"] if length is None else min(mean["delivered"], mean["collected"])
+    losses: dict[str, Any] = {name: mean[name] for name in _LOSSES}
     return Evaluation(
-        throughput=mean["delivered"],
-        ci95=(mean["delivered"] - spread, mean["delivered"] + spread),
+        throughput=throughput,
+        ci95=interval(throughput, samples, 0, _most_delivered(scenario, purpose)),
         rate_used=mean["sent"],
         collected=mean["collected"],
         duplicate=mean["duplicate"],
@@ -134,6 +139,12 @@ def measure(
     )
 
 
+def interval(mean: float, samples: np.ndarray, low: float, high: float) -> tuple[float, float]:
+    """The 95% interval, within the range that is possible."""
+    spread = half_width(samples)
+    return max(mean - spread, min(low, mean)), min(mean + spread, max(high, mean))
+
+
 def half_width(samples: np.ndarray) -> float:
     """Of the 95% Student interval for the mean of independent samples."""
     from scipy.special import stdtrit  # Slow to import, and an environment does not need it.
@@ -143,10 +154,32 @@ def half_width(samples: np.ndarray) -> float:
     return float(stdtrit(len(samples) - 1, 0.975) * np.std(samples, ddof=1) / len(samples) ** 0.5)
 
 
+def _without_edges(stretches: np.ndarray) -> np.ndarray:
+    """The throughput of each stretch of a record, from (stretches, counters) means per slot.
+
+    Packets that are underway at a cut count for the wrong stretch, and a coder holds many. The
+    part of the spread that they explain says nothing about the channel, and is taken out.
+    """
+    count = dict(zip(COUNTERS, stretches.T, strict=True))
+    held = count["collected"] - sum(count[name] for name in ("delivered", *_LOSSES))
+    held, delivered = held - held.mean(), count["delivered"]
+    weight = np.clip(-(delivered @ held) / max(held @ held, 1e-300), 0, 1)
+    return delivered + weight * held
+
+
+def _most_delivered(scenario: Scenario, purpose: Purpose) -> float:
+    uplink = scenario.source.for_purpose(purpose)
+    if uplink.length is None:
+        return scenario.relays
+    # Another record could hold other packets, but no more of them in one slot.
+    in_a_slot = (uplink.sample(scenario.relays).heard == np.arange(scenario.relays)).sum(1).max()
+    return float(in_a_slot if scenario.has_budget else min(in_a_slot, scenario.rate))
+
+
 def _warm_up_slots(scenario: Scenario) -> int:
     """A queue that is fed as fast as it is served needs some buffer² slots to forget its start."""
     if not scenario.is_stream:
-        return 0
+        return _SETTLING_MEMORY if scenario.formulas and scenario.formulas.switches else 0
     return 500 + 7 * scenario.buffer**2 + (scenario.deadline or 0)
 
 

@@ -16,17 +16,6 @@ class Column(NamedTuple):
     is_count: bool = False
 
 
-def checked_rows(rows: ArrayLike, names: tuple[str, ...]) -> np.ndarray:
-    """A policy's input as an array, if it has one column for each of `names`."""
-    array = np.asarray(rows, np.float32)
-    if array.ndim != 2 or array.shape[1] != len(names):
-        raise InputError(
-            f"this policy takes rows of shape (n, {len(names)}) with the columns "
-            f"{', '.join(names)}, not shape {array.shape}"
-        )
-    return array
-
-
 class Features:
     """The columns of a relay's row in a scenario. Every entry lies in [0, 1].
 

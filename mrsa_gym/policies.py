@@ -1,115 +1,135 @@
-"""The one form of a policy, and how actions are drawn from it."""
+"""The two forms of a policy, and whether one keeps to what its relay can know."""
 
-import itertools
+import copy
 import reprlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from mrsa_gym.errors import InputError
-from mrsa_gym.inputs import limits
-from mrsa_gym.kernel.jit import compiled
-from mrsa_gym.kernel.random import random_fraction
-from mrsa_gym.kernel.state import Outputs
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.simulator import Simulator
 
-Policy = Callable[[np.ndarray], np.ndarray]
-"""Rows of shape (n, features) to action probabilities of shape (n, actions)."""
+Policy = Callable[..., Any]
+"""Rows of shape (n, features) to action probabilities of shape (n, actions).
 
-# Loose enough for single precision, and for thirds written as 0.333.
-_TOLERANCE = 2e-3
+One with memory has `initial_state(n)`, and maps `(rows, state)` to `(probabilities, state)`.
+"""
+
+_PROBED_ENVS, _PROBED_SLOTS = 16, 64
 
 
 def scenario_for(policy: Policy, source: ScenarioLike) -> Scenario:
-    """With the changes that a baseline needs, such as the frames of `rlc`."""
+    """With the changes that a policy needs, such as the frames of `rlc`."""
     return load_scenario(source, **getattr(policy, "scenario_changes", {}))
 
 
-def probabilities(policy: Policy, rows: np.ndarray, actions: int) -> np.ndarray:
-    """`policy(rows)`, checked for its shape. A policy that never codes may leave `CODE` out."""
-    answer = policy(rows)
+def has_memory(policy: Policy) -> bool:
+    return hasattr(policy, "initial_state")
+
+
+def initial_state(policy: Any, relays: int) -> Any:
+    """None for a policy without memory."""
+    if not has_memory(policy):
+        return None
+    return _checked_state(policy.initial_state(relays), relays, "initial_state(n)")
+
+
+def answer(policy: Policy, rows: np.ndarray, state: Any = None) -> tuple[np.ndarray, Any]:
+    """The probabilities, checked for their shape, and the next state."""
+    if state is None:
+        table = call(policy, rows)
+    else:
+        both = call(policy, rows, state)
+        if not (isinstance(both, tuple | list) and len(both) == 2):
+            raise InputError("a policy with initial_state must return (probabilities, state)")
+        table, state = both[0], _checked_state(both[1], len(rows), "the state that it returns")
     try:
-        table = np.asarray(answer, np.float64, order="C")
+        array = np.asarray(_plain(table), np.float64, order="C")
     except (TypeError, ValueError):
-        table = np.empty(())
-    if table.shape == (len(rows), 2) and actions == 3:
-        return np.column_stack([table, np.zeros(len(rows))])
-    if table.shape != (len(rows), actions):
+        array = np.empty(())
+    if array.shape not in [(len(rows), 2), (len(rows), 3)]:
+        raise InputError(
+            f"a policy must return probabilities of shape (rows, actions), here {len(rows)} by 2 "
+            f"or with coding 3, not {array.shape or reprlib.repr(table)}"
+        )
+    return array, state
+
+
+def widened(table: np.ndarray, actions: int) -> np.ndarray:
+    """With a column for each action. A policy that never codes may leave `CODE` out."""
+    if table.shape[1] > actions:
         raise InputError(
             f"a policy must return probabilities of shape (rows, actions) = "
-            f"{(len(rows), actions)}, not {table.shape or reprlib.repr(answer)}"
+            f"{(len(table), actions)}, not {table.shape}; CODE needs a field"
         )
-    return table
-
-
-def play(
-    policy: Policy, simulator: Simulator, purpose: Purpose, seed: int, centralised: bool
-) -> Iterator[Outputs]:
-    """Run a policy without end. Each step overwrites the outputs of the one before.
-
-    Under one seed, all policies meet the same traffic and draw with the same random numbers.
-    Only a centralised policy is shown the rows of relays that decoded nothing.
-    """
-    first = first_seed(purpose, seed)
-    simulator.seed({env: np.random.default_rng(first + env) for env in range(simulator.envs)})
-    key = np.random.default_rng(first + limits.ENVS).integers(2**63, dtype=np.uint64)
-    out = simulator.reset()
-    rows = out.rows.reshape(-1, out.rows.shape[-1])
-    action_count = simulator.scenario.actions
-    for drawn in itertools.count(0, len(rows)):
-        asked = np.arange(len(rows)) if centralised else (rows[:, 0] > 0).nonzero()[0]
-        actions = np.zeros(len(rows), np.int64)
-        if len(asked):
-            table = probabilities(policy, rows.take(asked, axis=0), action_count)
-            if (wrong := _draw(table, asked, key, drawn, actions)) >= 0:
-                raise InputError(
-                    "a policy's probabilities must be non-negative and sum to 1 in each row, "
-                    f"not {table[wrong].tolist()}"
-                )
-        simulator.step(actions, out, actions.shape)
-        yield out
+    return table if table.shape[1] == actions else np.column_stack([table, np.zeros(len(table))])
 
 
 def is_centralised(policy: Policy, scenario: Scenario) -> bool:
     """Whether the policy says so in a `centralised` attribute, or shows it.
 
-    It shows it when its answer for one relay's row changes with the other relays' rows.
+    It shows it when its answer or next state for one relay changes with the other relays' rows or
+    states, which are shuffled and thinned out to see.
     """
     if not callable(policy):
         raise InputError(f"a policy is a function from rows to probabilities, not {policy!r}")
     if getattr(policy, "centralised", False):
         return True
     random = np.random.default_rng(first_seed(Purpose.TUNING, 0))
-    simulator = Simulator(scenario, 16, purpose=Purpose.TUNING)
-    simulator.seed(dict.fromkeys(range(16), random))
+    slots = _typical_rows(scenario, random)
+    state = initial_state(policy, slots.shape[1])
+    for rows in [np.concatenate(slots)] if state is None else slots:
+        some = random.permutation(len(rows))[: len(rows) // 2]
+        apart, own = answer(policy, rows[some], None if state is None else state[some])
+        together, state = answer(policy, rows.copy(), copy.deepcopy(state))
+        widened(together, scenario.actions)
+        if _differ(together[some], apart) or (state is not None and _differ(state[some], own)):
+            return True
+    return False
+
+
+def _typical_rows(scenario: Scenario, random: np.random.Generator) -> np.ndarray:
+    """(slots, n, features)"""
+    simulator = Simulator(scenario, _PROBED_ENVS, purpose=Purpose.TUNING)
+    simulator.seed(dict.fromkeys(range(_PROBED_ENVS), random))
     out, seen = simulator.reset(), []
-    for _ in range(64):
-        simulator.step(random.integers(scenario.actions, size=(16, scenario.relays)), out)
-        seen.append(out.rows.copy())
-    rows = np.concatenate(seen).reshape(-1, out.rows.shape[-1])
-    order = random.permutation(len(rows))
-    together = probabilities(policy, rows.copy(), scenario.actions)
-    apart = probabilities(policy, rows[order], scenario.actions)
-    return not np.allclose(together[order], apart, rtol=0, atol=1e-4, equal_nan=True)
+    for _ in range(_PROBED_SLOTS):
+        simulator.step(random.integers(scenario.actions, size=out.rows.shape[:2]), out)
+        seen.append(np.concatenate(out.rows))
+    return np.array(seen)
 
 
-@compiled
-def _draw(
-    table: np.ndarray, places: np.ndarray, key: np.uint64, drawn: int, chosen: np.ndarray
-) -> int:
-    """Returns the first row that is no distribution, or -1."""
-    for row in range(len(table)):
-        total = lowest = 0.0
-        for action in range(table.shape[1]):
-            total += table[row, action]
-            lowest = min(lowest, table[row, action])
-        if not (abs(total - 1) <= _TOLERANCE and lowest >= -_TOLERANCE):
-            return row
-        left = random_fraction(key, drawn + places[row]) * total
-        for action in range(table.shape[1] - 1):
-            left -= table[row, action]
-            chosen[places[row]] += left >= 0
-    return -1
+def _differ(first: Any, second: Any) -> bool:
+    first, second = _plain(first), _plain(second)
+    return not np.allclose(first, second, rtol=1e-4, atol=1e-4, equal_nan=True)
+
+
+def call(policy: Any, *arrays: Any) -> Any:
+    """A torch module that takes no numpy arrays gets tensors."""
+    try:
+        return policy(*arrays)
+    except (TypeError, AttributeError):
+        if not hasattr(policy, "state_dict"):
+            raise
+    import torch
+
+    device = next(policy.parameters(), torch.empty(0)).device
+    return policy(*(torch.as_tensor(array, device=device) for array in arrays))
+
+
+def _plain(array: Any) -> Any:
+    return array.detach().cpu().double().numpy() if hasattr(array, "detach") else array
+
+
+def _checked_state(state: Any, relays: int, what: str) -> Any:
+    if tuple(getattr(state, "shape", ())[:1]) != (relays,):
+        found = f"shape {tuple(state.shape)}" if hasattr(state, "shape") else type(state).__name__
+        raise InputError(
+            f"in a policy with memory, {what} must be one array with a first axis of n = {relays}, "
+            f"not {found}; stack its parts along a later axis"
+        )
+    return state.detach() if hasattr(state, "detach") else state

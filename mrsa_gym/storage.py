@@ -11,8 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import safetensors
-import safetensors.numpy
 
 from mrsa_gym.errors import InputError
 
@@ -73,11 +71,15 @@ def write_csv(path: Path, records: Sequence[object]) -> None:
 
 
 def write_arrays(path: Path, kind: str, header: object, arrays: dict[str, np.ndarray]) -> None:
+    import safetensors.numpy  # An environment should not wait for this import.
+
     metadata = {_HEADER_KEY: json.dumps(stamped(kind, header))}
     write_atomically(path, safetensors.numpy.save(arrays, metadata))
 
 
 def read_arrays(path: Path, kind: str) -> tuple[Document, dict[str, np.ndarray]]:
+    import safetensors
+
     try:
         with safetensors.safe_open(path, "numpy") as file:
             header = _parse(path, kind, (file.metadata() or {}).get(_HEADER_KEY, ""))

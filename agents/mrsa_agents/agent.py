@@ -11,7 +11,6 @@ import numpy as np
 from mrsa_agents.encoding import Encoder
 from mrsa_gym import Features, InputError, Scenario, storage
 from mrsa_gym.errors import unknown
-from mrsa_gym.features import checked_rows
 from mrsa_gym.scenario.presets import SUITE
 
 AGENT_FILE = "agent.safetensors"
@@ -29,7 +28,7 @@ class Agent:
     """How it was made: `scenario`, `seed`, `steps` and `command`, as far as they are known."""
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
-        inputs = self.encoder(checked_rows(rows, self.encoder.features)).T
+        inputs = self.encoder(np.asarray(rows, np.float32)).T
         hidden = np.tanh(self._layer("second", np.tanh(self._layer("first", inputs))))
         logits = self._layer("head", hidden) + self.weights["direct.weight"] @ inputs
         odds = np.exp(logits - logits.max(axis=0))

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from mrsa_gym import Scenario
-from mrsa_gym.errors import unknown
+from mrsa_gym.errors import UnknownKeyword
 from mrsa_gym.inputs import limits, values
 
 
@@ -49,7 +49,7 @@ class Hyperparameters:
     @classmethod
     def of(cls, changes: dict[str, Any]) -> "Hyperparameters":
         for name in changes.keys() - MEANINGS.keys():
-            raise unknown("hyperparameter", name, MEANINGS)
+            raise UnknownKeyword.of("hyperparameter", name, MEANINGS)
         return cls(**changes)
 
     def changes(self) -> dict[str, Any]:

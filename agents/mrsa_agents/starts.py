@@ -1,7 +1,5 @@
 """Starting from a rule. Coding pays only when a relay does enough of it, so it can be missed."""
 
-import itertools
-
 import numpy as np
 import torch
 
@@ -10,7 +8,8 @@ from mrsa_agents.networks import Actor
 from mrsa_baselines.search import score
 from mrsa_baselines.tuning import coding_starts
 from mrsa_gym import Scenario
-from mrsa_gym.policies import Policy, play, probabilities
+from mrsa_gym.playing import Match
+from mrsa_gym.policies import Policy
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
 
@@ -29,12 +28,12 @@ def rule_ahead_of(policy: Policy, scenario: Scenario) -> Policy | None:
 def imitate(actor: Actor, teacher: Policy, scenario: Scenario) -> None:
     """Fit the actor to the teacher, on the rows that the teacher meets."""
     simulator = Simulator(scenario, 64, purpose=Purpose.TRAINING)
-    steps = itertools.islice(play(teacher, simulator, Purpose.TRAINING, 0, False), 0, 1500, 7)
-    rows = np.concatenate([out.rows[out.rows[..., 0] > 0] for out in steps])
+    match = Match(simulator, Purpose.TRAINING, 0).start(teacher)
+    rows, table = map(np.concatenate, zip(*[match.step() for _ in range(1500)][::7], strict=True))
     if not len(rows):
         return
     inputs = torch.tensor(Encoder.of(scenario)(rows))
-    targets = torch.tensor(probabilities(teacher, rows, scenario.actions), dtype=torch.float32)
+    targets = torch.tensor(table, dtype=torch.float32)
     optimizer = torch.optim.Adam(actor.parameters(), 0.01)
     for batch in torch.randint(len(rows), (400, 512)):
         logits = actor(inputs[batch])

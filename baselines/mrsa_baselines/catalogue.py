@@ -11,7 +11,7 @@ from mrsa_baselines.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import unknown
 from mrsa_gym.inputs import limits, values
-from mrsa_gym.policies import Policy
+from mrsa_gym.policies import Policy, call, scenario_for
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.scenario.split import relay_rates
 
@@ -53,13 +53,22 @@ class Entry:
         """What `evaluate` looks for."""
         return self.changes
 
-    def __call__(self, rows: Any) -> Any:
-        return self.policy(rows)
+    def __call__(self, rows: Any, *state: Any) -> Any:
+        return call(self.policy, rows, *state)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("initial_state", "kernel"):  # These exist only if the policy has them.
+            raise AttributeError(name)
+        return getattr(self.policy, name)
 
     @classmethod
     def of(cls, name: str, policy: Policy, scenario: Scenario) -> "Entry":
-        memory = None if scenario.has_budget else scenario.buffer
-        return cls(name, policy, scenario, {}, memory)
+        """Every policy comes in by this door, and brings the changes that it needs."""
+        played = scenario_for(policy, scenario)
+        memory = None if played.has_budget else played.buffer
+        if isinstance(policy, Entry):
+            policy, memory = policy.policy, policy.memory if played == policy.scenario else memory
+        return cls(name, policy, played, _changes(scenario, played), memory)
 
 
 def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
@@ -79,9 +88,12 @@ def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
         entry = _fit(family, scenario.replace(split=own_split(scenario)))
     else:
         entry = _at_best_split(family, scenario) if split else _fit(family, scenario)
-    before, after = scenario.to_dict(), entry.scenario.to_dict()
-    changes = {key: value for key, value in after.items() if value != before.get(key)}
-    return dataclasses.replace(entry, name=name, changes=changes)
+    return dataclasses.replace(entry, name=name, changes=_changes(scenario, entry.scenario))
+
+
+def _changes(asked: Scenario, played: Scenario) -> dict[str, Any]:
+    before = asked.to_dict()
+    return {key: value for key, value in played.to_dict().items() if value != before.get(key)}
 
 
 def parse_name(name: str) -> tuple[str, str]:

@@ -6,7 +6,7 @@ from mrsa_baselines.queue_chain import advance_queues
 from mrsa_baselines.theory.uplink import interferers
 from mrsa_gym import CODE, DROP, FORWARD, Features, InputError
 from mrsa_gym.kernel.state import GRANT
-from mrsa_gym.policies import Policy, is_centralised, probabilities, scenario_for
+from mrsa_gym.policies import Policy, answer, has_memory, is_centralised, scenario_for
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.scenario.split import rate_units
@@ -37,6 +37,8 @@ def exact_throughput(policy: Policy, scenario: ScenarioLike) -> float:
     """
     scenario = scenario_for(policy, scenario)
     check_scenario(scenario)
+    if has_memory(policy):
+        raise NoExactValue("it has memory")
     if is_centralised(policy, scenario):
         raise NoExactValue("it is centralised")
     return propagate(policy, scenario)
@@ -114,9 +116,7 @@ class _Acceptance:
             self._clock.step(idle, self._clock_out)
         clock[..., self._of_traffic] = 0
         rows = clock[:, :, None, None] + self._situations
-        table = probabilities(
-            self._policy, rows.reshape(-1, rows.shape[-1]), self._scenario.actions
-        )
+        table = answer(self._policy, rows.reshape(-1, rows.shape[-1]))[0]
         if table[:, CODE:].max(initial=0) > _NEGLIGIBLE:
             raise NoExactValue("it codes")
         accepted = (table[:, FORWARD] / (table[:, DROP] + table[:, FORWARD])).reshape(

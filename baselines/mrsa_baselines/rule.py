@@ -1,13 +1,14 @@
 """One form that holds every baseline: a mix of actions, with limits on queue and pool."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from mrsa_baselines.classes import Classes
 from mrsa_gym import CODE, DROP, FORWARD, Features, Scenario
-from mrsa_gym.features import checked_rows
-from mrsa_gym.kernel.jit import compiled
+from mrsa_gym.kernel.jit import compiled, indices, inlined
+from mrsa_gym.playing import Kernel
 
 NO_LIMIT = 2**20
 
@@ -43,46 +44,75 @@ class Rule:
         return rule
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
-        names = self.features.names
-        rows = checked_rows(rows, names)
-        coded = "uncovered" in names
-        out = np.empty((len(rows), self.mix.shape[-1]))
-        _decide(
-            rows,
-            self.classes(rows),
-            (*map(names.index, ("relay", "turn", "queue", "uncovered" if coded else "queue")),),
+        return self.kernel.answer(rows)
+
+    @property
+    def kernel(self) -> Kernel:
+        names, actions = self.features.names, self.mix.shape[-1]
+        read = "relay", "turn", "queue", "uncovered" if actions > CODE else "queue"
+        senses = np.array(self.classes.columns, np.int64) + len(names)
+        tables = _Tables(
+            tuple(np.uint64(names.index(name)) for name in read),
+            senses.astype(np.uint64),
+            np.cumsum([0, *map(len, self.classes.edges)]).astype(np.uint64),
+            np.concatenate([[], *self.classes.edges]),
+            np.ascontiguousarray(self.mix),
+            np.ascontiguousarray(self.queue_limit),
+            np.ascontiguousarray(self.pool_limit),
             self.features.buffer,
-            self.mix,
-            self.queue_limit,
-            self.pool_limit,
-            CODE if self.spills and coded else DROP,
-            out,
+            self.spills and actions > CODE,
         )
-        return out
+        return Kernel(decide, tables, names, actions)
+
+
+class _Tables(NamedTuple):
+    columns: tuple[np.uint64, ...]  # relay, turn, queue, uncovered
+    senses: np.ndarray  # the columns that make the classes
+    first_edge: np.ndarray  # (senses + 1,)
+    edges: np.ndarray
+    mix: np.ndarray
+    queue_limit: np.ndarray
+    pool_limit: np.ndarray
+    buffer: int
+    spills: bool
 
 
 @compiled
-def _decide(
-    rows: np.ndarray,
-    classes: np.ndarray,
-    columns: tuple[int, ...],
-    buffer: int,
-    mix: np.ndarray,
-    queue_limit: np.ndarray,
-    pool_limit: np.ndarray,
-    spill: int,
-    out: np.ndarray,
+def decide(
+    tables: _Tables, rows: np.ndarray, memory: np.ndarray, asked: np.ndarray, out: np.ndarray
 ) -> None:
-    relay, turn, queue, uncovered = columns
-    last_relay = len(mix) - 1
-    for i in range(len(rows)):
-        row, shares, kind = rows[i], out[i], classes[i]
-        k = min(max(int(row[relay] * last_relay + 0.5), 0), last_relay)
-        for action in range(len(shares)):
-            shares[action] = mix[k, kind, action]
-        if row[queue] * buffer + 0.5 > queue_limit[k, kind, int(row[turn] > 0)]:
-            shares[spill] += shares[FORWARD]
-            shares[FORWARD] = 0
-        if len(shares) > CODE and row[uncovered] * buffer + 0.5 > pool_limit[k, kind]:
-            shares[DROP] += shares[CODE]
-            shares[CODE] = 0
+    for i in indices(0, len(asked)):
+        row = rows[np.uint64(asked[i])]
+        respond(tables, row, _class_of(tables, row), out[i])
+
+
+@inlined
+def respond(tables: _Tables, row: np.ndarray, kind: np.uint64, shares: np.ndarray) -> None:
+    """Without branches, since which way they go is a matter of chance."""
+    relay, turn, queue, uncovered = tables.columns
+    last_relay = len(tables.mix) - 1
+    k = np.uint64(min(max(int(row[relay] * last_relay + 0.5), 0), last_relay))
+    mix = tables.mix[k, kind]
+    is_long = (
+        row[queue] * tables.buffer + 0.5 > tables.queue_limit[k, kind, np.uint8(row[turn] > 0)]
+    )
+    refused = mix[FORWARD] * is_long
+    shares[DROP], shares[FORWARD] = (
+        mix[DROP] + refused * (not tables.spills),
+        mix[FORWARD] - refused,
+    )
+    if len(shares) > CODE:
+        coded = mix[CODE] + refused * tables.spills
+        refused = coded * (row[uncovered] * tables.buffer + 0.5 > tables.pool_limit[k, kind])
+        shares[DROP], shares[CODE] = shares[DROP] + refused, coded - refused
+
+
+@inlined
+def _class_of(tables: _Tables, row: np.ndarray) -> np.uint64:
+    kind = np.uint64(0)
+    for sense in range(len(tables.senses)):
+        first, last = tables.first_edge[sense], tables.first_edge[sense + 1]
+        kind *= last - first + np.uint64(1)
+        for edge in range(first, last):
+            kind += np.uint64(tables.edges[edge] < row[tables.senses[sense]])
+    return kind

@@ -1,5 +1,7 @@
 """When a relay may send, and what it sends."""
 
+import numpy as np
+
 from mrsa_gym.kernel.buffers import cell, pop_queue
 from mrsa_gym.kernel.jit import inlined
 from mrsa_gym.kernel.packets import deliver, release
@@ -67,7 +69,7 @@ def _send_packet(world: World, coding: Coding | None, k: int) -> None:
     if coding is not None:  # noqa: SIM102 (numba prunes only a bare test for None)
         if packet.role != ABSENT:
             # An equation with one term. It delivers the packet, and so releases it.
-            add_term(world, coding, index, 1)
+            add_term(world, coding, index, np.uint8(1))  # type: ignore[arg-type]
             eliminate(world, coding)
             _count(world, k, NEW)
             return

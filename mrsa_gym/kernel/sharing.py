@@ -25,6 +25,8 @@ class Seat(NamedTuple):
     board: np.ndarray
     job: int  # Counts up from 1. At 0 the caller works alone.
     first_chunk: int  # 0 for the caller
+    first_env: int
+    envs: int
 
 
 def new_board() -> np.ndarray:
@@ -58,15 +60,15 @@ def next_chunk(seat: Seat, finished: int) -> int:
 
 
 @inlined
-def envs_of(seat: Seat, chunk: int, envs: int) -> range:
-    chunks = CHUNKS if seat.job else 1
-    return indices(envs * chunk // chunks, envs * (chunk + 1) // chunks)
+def envs_of(seat: Seat, chunk: int) -> range:
+    chunks, first = CHUNKS if seat.job else 1, seat.first_env
+    return indices(first + seat.envs * chunk // chunks, first + seat.envs * (chunk + 1) // chunks)
 
 
 @inlined
 def _claim(seat: Seat, start: int) -> int:
     """A free chunk. With none left, the caller waits for the helpers and they for the next job."""
-    board, job, _ = seat
+    board, job = seat.board, seat.job
     for offset in range(CHUNKS):
         chunk = (start + offset) % CHUNKS
         cell = _CLAIMS + chunk

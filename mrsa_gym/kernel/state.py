@@ -6,11 +6,14 @@ import numba
 import numpy as np
 
 from mrsa_gym.kernel.fields import Field
+from mrsa_gym.kernel.jit import inlined
 
 Record = Any  # One element of a structured array; numba gives it attributes.
 
 DROP, FORWARD, CODE = range(3)
 STREAM, FRAME, AVERAGE = range(3)
+# What the next step does with an environment.
+PLAY, RESTART, OBSERVE = range(3)
 # What a packet is in the sink's equations.
 ABSENT, FREE, PIVOT = range(3)
 # What a transmission was to the sink.
@@ -18,6 +21,10 @@ SILENT, NEW, DUPLICATE, STILL_CODED = range(4)
 
 GRANT = 10**9  # Rates are whole numbers of 1e-9 grants, so that nothing drifts.
 NO_DEADLINE = -1
+
+Sizes = tuple[int, int] | None
+"""Relays and senses. None stands for the usual ones, whose loops then unroll."""
+_USUAL_SIZES = 2, 1
 
 
 # Whatever serves as an index is unsigned, which spares numba's test for a negative one.
@@ -57,6 +64,7 @@ ENV = _record(
     sink_age="i4",  # at least the age of the oldest packet in the equations
     frame_slot="i2",
     turn="i1",
+    order="i1",  # PLAY, RESTART or OBSERVE
 )
 
 RELAY = _record(
@@ -154,3 +162,12 @@ def world_of(state: State, tallies: np.ndarray, number: int, relays: int) -> Wor
         state.queues[number],
         tallies[number],
     )
+
+
+def sizes_of(relays: int, senses: int) -> Sizes:
+    return None if (relays, senses) == _USUAL_SIZES else (relays, senses)
+
+
+@inlined
+def unpacked(sizes: Sizes) -> tuple[int, int]:
+    return _USUAL_SIZES if sizes is None else sizes

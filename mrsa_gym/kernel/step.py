@@ -4,7 +4,7 @@ import numpy as np
 
 from mrsa_gym.kernel.buffers import expire_buffers, pop_pool, push_pool, push_queue
 from mrsa_gym.kernel.downlink import slots_to_grant, use_grants
-from mrsa_gym.kernel.jit import compiled, inlined
+from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.observe import observe
 from mrsa_gym.kernel.packets import clear_packets, new_packet, release
 from mrsa_gym.kernel.sharing import NO_CHUNK, Seat, envs_of, first_chunk, is_caller, next_chunk
@@ -14,11 +14,15 @@ from mrsa_gym.kernel.state import (
     DROP,
     FRAME,
     NO_DEADLINE,
+    OBSERVE,
+    PLAY,
     SILENT,
     Coding,
     Outputs,
+    Sizes,
     State,
     World,
+    unpacked,
     world_of,
 )
 
@@ -28,66 +32,45 @@ _UNWANTED, _WITHOUT_ROOM = -1, -2
 
 @compiled
 def step(
-    state: State, coding: Coding | None, actions: np.ndarray, out: Outputs, seat: Seat
+    state: State, coding: Coding | None, sizes: Sizes, actions: np.ndarray, out: Outputs, seat: Seat
 ) -> bool:
-    """Advance all environments. With any wrong action, do nothing and return False."""
-    if is_caller(seat) and not _are_allowed(actions, state.rules[0].actions):
+    """Advance the seat's environments. With any wrong action, do nothing and return False."""
+    if is_caller(seat) and not _are_allowed(actions, seat, state.rules[0].actions):
         return False
-    relays, senses = state.sensed.shape[2:]
+    relays, senses = unpacked(sizes)
     chunk = first_chunk(seat)
     while chunk != NO_CHUNK:
-        numbers = envs_of(seat, chunk, len(state.envs))
-        if relays == 2 and senses == 1:
-            # The same code with the usual sizes as constants, so that its short loops unroll.
-            _advance(state, coding, actions, out, numbers, 2, 1)
-        else:
-            _advance(state, coding, actions, out, numbers, relays, senses)
+        for number in envs_of(seat, chunk):
+            world = world_of(state, out.tallies, number, relays)
+            _advance(world, coding, state.heard[world.env.cursor, number], actions[number])
+            observe(state, world, coding, senses, out.rows[number])
+            out.rewards[number] = world.tally.delivered - world.rules.price * world.tally.sent
+            out.truncated[number] = world.env.slot >= world.rules.horizon
         chunk = next_chunk(seat, chunk)
     return True
 
 
-@compiled
-def reset(state: State, coding: Coding | None, chosen: np.ndarray, out: Outputs) -> None:
-    """Start an episode in the `chosen` environments, and observe all."""
-    relays, senses = state.sensed.shape[2:]
-    for number in range(len(state.envs)):
-        world = world_of(state, out.tallies, number, relays)
-        _clear_tally(world)
-        if chosen[number]:
-            _start_episode(world, coding)
-            world.env.cursor += 1
-        _report(state, world, coding, senses, out)
+@inlined
+def _advance(world: World, coding: Coding | None, heard: np.ndarray, actions: np.ndarray) -> None:
+    env = world.env
+    _clear_tally(world)
+    if env.order == PLAY and not (world.rules.autoreset and env.slot >= world.rules.horizon):
+        _apply_actions(world, coding, heard, actions)
+        for k in range(world.relay_count):
+            use_grants(world, coding, k)
+        _end_slot(world, coding)
+        env.cursor += 1
+    elif env.order != OBSERVE:
+        _start_episode(world, coding)
+        env.cursor += 1
+    world.tally.pending = env.pending
 
 
 @inlined
-def _advance(
-    state: State,
-    coding: Coding | None,
-    actions: np.ndarray,
-    out: Outputs,
-    numbers: range,
-    relays: int,
-    senses: int,
-) -> None:
-    for number in numbers:
-        world = world_of(state, out.tallies, number, relays)
-        _clear_tally(world)
-        if world.rules.autoreset and world.env.slot >= world.rules.horizon:
-            _start_episode(world, coding)
-        else:
-            _apply_actions(world, coding, state.heard[world.env.cursor, number], actions[number])
-            for k in range(relays):
-                use_grants(world, coding, k)
-            _end_slot(world, coding)
-        world.env.cursor += 1
-        _report(state, world, coding, senses, out)
-
-
-@inlined
-def _are_allowed(actions: np.ndarray, count: int) -> bool:
+def _are_allowed(actions: np.ndarray, seat: Seat, count: int) -> bool:
     largest = np.uint64(0)
-    flat = actions.flat
-    for i in range(actions.size):
+    flat, relays = actions.flat, actions.shape[1]
+    for i in indices(seat.first_env * relays, (seat.first_env + seat.envs) * relays):
         largest = max(largest, np.uint64(flat[i]))  # Negative actions wrap round to huge ones.
     return bool(largest < count)
 
@@ -172,11 +155,3 @@ def _clear_tally(world: World) -> None:
     tally.collected = tally.sent = tally.delivered = tally.duplicate = tally.dropped = 0
     tally.overflowed = tally.expired = tally.idle_grants = tally.delay = 0
     tally.pending = tally.stored = 0
-
-
-@inlined
-def _report(state: State, world: World, coding: Coding | None, senses: int, out: Outputs) -> None:
-    world.tally.pending = world.env.pending
-    observe(state, world, coding, senses, out.rows[world.number])
-    out.rewards[world.number] = world.tally.delivered - world.rules.price * world.tally.sent
-    out.truncated[world.number] = world.env.slot >= world.rules.horizon

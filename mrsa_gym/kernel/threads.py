@@ -4,6 +4,7 @@ numba's own `prange` is not used: with OpenMP a forked child is killed, and its 
 either too slow to wake or not installed.
 """
 
+import functools
 import os
 import threading
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from mrsa_gym.kernel.sharing import CHUNKS, Seat, new_board
 
 _ENVS_PER_THREAD = 1024
 _MOST_THREADS = 8
-ALONE = Seat(new_board(), 0, 0)
+_NO_BOARD = new_board()
 
 
 def usable_cores() -> int:
@@ -23,31 +24,41 @@ def usable_cores() -> int:
     return numba.config.NUMBA_NUM_THREADS
 
 
+@functools.lru_cache(maxsize=64)
+def alone(envs: int) -> Seat:
+    return Seat(_NO_BOARD, 0, 0, 0, envs)
+
+
 def run(kernel: Callable[..., Any], envs: int, *arguments: Any) -> Any:
     """`kernel(*arguments, seat)`, on as many threads as the batch can keep busy."""
     if envs < 2 * _ENVS_PER_THREAD:
-        return kernel(*arguments, ALONE)
+        return kernel(*arguments, alone(envs))
+    return run_on(envs // _ENVS_PER_THREAD, kernel, envs, *arguments)
+
+
+def run_on(most_threads: int, kernel: Callable[..., Any], envs: int, *arguments: Any) -> Any:
     with _team.in_use:
-        threads = min(envs // _ENVS_PER_THREAD, usable_cores(), _MOST_THREADS)
-        return _team.run(kernel, arguments, threads)
+        return _team.run(kernel, arguments, envs, min(most_threads, usable_cores(), _MOST_THREADS))
 
 
 class _Team:
     def __init__(self) -> None:
         self.in_use = threading.Lock()
         self._board, self._jobs = new_board(), 0
-        self._work: tuple[Callable[..., Any], tuple[Any, ...], int, int] | None = None
+        self._work: tuple[Callable[..., Any], tuple[Any, ...], int, int, int] | None = None
         self._helpers: list[tuple[threading.Thread, threading.Lock]] = []
         self._dismissed = False
 
-    def run(self, kernel: Callable[..., Any], arguments: tuple[Any, ...], threads: int) -> Any:
+    def run(
+        self, kernel: Callable[..., Any], arguments: tuple[Any, ...], envs: int, threads: int
+    ) -> Any:
         while len(self._helpers) < threads - 1:
             self._hire()
         self._jobs += 1
-        self._work = kernel, arguments, self._jobs, threads
+        self._work = kernel, arguments, self._jobs, envs, threads
         try:
             self._ring(threads - 1)
-            return kernel(*arguments, Seat(self._board, self._jobs, 0))
+            return kernel(*arguments, Seat(self._board, self._jobs, 0, 0, envs))
         finally:
             self._work = None
 
@@ -77,8 +88,8 @@ class _Team:
 
     def _help(self, number: int) -> None:
         if work := self._work:
-            kernel, arguments, job, threads = work
-            kernel(*arguments, Seat(self._board, job, CHUNKS * number // threads))
+            kernel, arguments, job, envs, threads = work
+            kernel(*arguments, Seat(self._board, job, CHUNKS * number // threads, 0, envs))
 
 
 _team = _Team()

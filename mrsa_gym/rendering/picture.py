@@ -13,6 +13,7 @@ _MOST_SENDERS = 5
 
 _INK, _FAINT, _PANEL = "#22303c", "#c5ccd3", "#f1f4f6"
 _QUEUE, _POOL = ("#0072b2", "#b5d6ea"), ("#e69f00", "#f7e1b0")  # new to the sink, and known
+_CLEAR_SKY, _RAIN = (255, 248, 214), (130, 150, 175)
 _OUTCOMES = {"new": "#009e73", "duplicate": "#d55e00", "still coded": "#8a5fbf"}
 
 
@@ -22,6 +23,9 @@ def as_picture(slot: Snapshot) -> np.ndarray:
     image = Image.new("RGB", (_WIDTH, _TOP + rows * _ROW + _BOTTOM), "white")
     draw = ImageDraw.Draw(image)
     middle = _TOP + rows * _ROW / 2
+    if slot.regime:  # The more packets are erased, the darker the sky that they cross.
+        sky = np.add(_CLEAR_SKY, slot.regime.erasure * np.subtract(_RAIN, _CLEAR_SKY))
+        draw.rectangle((0, 30, _RELAY_LEFT - 10, image.height), tuple(sky.astype(int).tolist()))
     _text(draw, (12, 16), slot.title, anchor="lm", size=16)
     senders = _draw_senders(draw, slot, middle)
     for k, relay in enumerate(slot.relays):

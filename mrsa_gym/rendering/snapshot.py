@@ -20,6 +20,12 @@ class RelaySnapshot(NamedTuple):
     """What its last transmission in this slot was to the sink, or nothing."""
 
 
+class Regime(NamedTuple):
+    number: int
+    load: float
+    erasure: float
+
+
 class Snapshot(NamedTuple):
     slots_played: int
     senders: int | None
@@ -27,10 +33,13 @@ class Snapshot(NamedTuple):
     buffer: int
     equations: int
     """Combinations that the sink holds and cannot solve yet."""
+    regime: Regime | None
 
     @property
     def title(self) -> str:
-        return f"slot {self.slots_played - 1}" if self.slots_played else "start"
+        time = f"slot {self.slots_played - 1}" if self.slots_played else "start"
+        weather = ", regime {}: load {:g}, erasure {:g}".format(*self.regime) if self.regime else ""
+        return time + weather
 
 
 def snapshot(simulator: Simulator, env: int) -> Snapshot:
@@ -60,4 +69,12 @@ def snapshot(simulator: Simulator, env: int) -> Snapshot:
         relays,
         buffer,
         int(record["equations"]),
+        _regime(simulator, played if record["slot"] else (record["cursor"], env)),
     )
+
+
+def _regime(simulator: Simulator, place: tuple[int, int]) -> Regime | None:
+    formulas, number = simulator.scenario.formulas, int(simulator.regimes[place])
+    if not (formulas and formulas.switches):
+        return None
+    return Regime(number, formulas.loads[number], formulas.erasures[number, 0])

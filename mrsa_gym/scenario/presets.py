@@ -6,12 +6,22 @@ _FORWARD = {"downlink": "stream", "rate": 0.545, "buffer": 4}
 _CODE = {"downlink": "stream", "field": 256, "rate": 0.65, "buffer": 4}
 _FRAME = {"downlink": "frame", "field": 2, "rate": 0.545, "buffer": 25}
 _PRICED = {"downlink": "average", "rate": 0.4961}
+_WEATHER = {
+    "relays": 4,
+    "downlink": "average",
+    "rate": 0.3396,
+    "uplink": "switching",
+    "regimes": ((0.5, 0.05), (0.5, 0.8)),
+    "dwell": 500,
+    "horizon": 5000,
+}
 
 ENV_IDS: dict[str, dict[str, Any]] = {
     "mrsa/Forward-v0": _FORWARD,
     "mrsa/Code-v0": _CODE,
     "mrsa/Frame-v0": _FRAME,
     "mrsa/Priced-v0": _PRICED,
+    "mrsa/Weather-v0": _WEATHER,
 }
 
 SUITE: dict[str, dict[str, Any]] = {
@@ -25,4 +35,5 @@ SUITE: dict[str, dict[str, Any]] = {
     "four-relays": _CODE | {"relays": 4, "rate": 0.9, "buffer": 8},
     "frame": _FRAME,
     "conjecture": _PRICED | {"rate": 0.45, "sensing": 3},
+    "weather": _WEATHER,
 }

@@ -7,8 +7,9 @@ import functools
 from typing import Any, TypeVar
 
 from mrsa_gym import uplinks
-from mrsa_gym.errors import InputError, unknown
+from mrsa_gym.errors import InputError, UnknownKeyword
 from mrsa_gym.inputs import limits, values
+from mrsa_gym.storage import to_json
 from mrsa_gym.uplinks.base import Uplink
 from mrsa_gym.uplinks.kind import Formulas
 
@@ -66,7 +67,7 @@ class Scenario:
     def __init__(self, **settings: Any) -> None:
         for name in settings:
             if name not in KEYS:
-                raise unknown("setting", name, KEYS)
+                raise UnknownKeyword.of("setting", name, KEYS)
         given = {name: value for name, value in settings.items() if value is not None}
         resolved = uplinks.settings(given)
         resolved |= _downlink_settings(given, resolved["relays"])
@@ -80,7 +81,7 @@ class Scenario:
         """The values in force, ready for JSON. An `Uplink` object is given by its class's name."""
         always = list(KEYS)[: list(KEYS).index("uplink")]
         settings = {
-            name: list(value) if isinstance(value, tuple) else value
+            name: to_json(value) if isinstance(value, tuple) else value
             for name in KEYS
             if (value := getattr(self, name)) is not None or name in always
         }

@@ -12,7 +12,7 @@ from mrsa_gym.features import Features
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.kernel import hidden, step, threads
 from mrsa_gym.kernel.jit import specialised
-from mrsa_gym.kernel.state import COUNTERS, TALLY, Outputs
+from mrsa_gym.kernel.state import COUNTERS, OBSERVE, PLAY, RESTART, TALLY, Outputs, sizes_of
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator.actions import action_array, wrong_action
@@ -38,20 +38,25 @@ class Simulator:
         *,
         autoreset: bool = False,
         purpose: Purpose | None = None,
+        stock: int = 1,
     ) -> None:
+        """At least `stock` slots of traffic are drawn at a time."""
         self.scenario = scenario
         self.envs = values.whole("num_envs", envs, 1, limits.ENVS)
         check_memory(scenario, self.envs)
         self.features = Features(scenario)
-        self.uplink = scenario.source.for_purpose(purpose) if purpose else scenario.source
-        self._feed = self.uplink._feed(self.envs, scenario.relays)
+        uplink = scenario.source.for_purpose(purpose) if purpose else scenario.source
+        self._feed = uplink._feed(self.envs, scenario.relays)
+        self._stock = -(-stock // self._feed.slots) * self._feed.slots
         relays, senses = scenario.relays, len(self.features.senses)
-        traffic_bytes = (self._feed.slots + 1) * (relays * (1 + 4 * senses) + 2)
+        traffic_bytes = (self._stock + 1) * (relays * (1 + 4 * senses) + 3)
         check_memory(scenario, self.envs, traffic_bytes + 4 * relays * len(self.features.names))
 
         # Place 0 of the block holds the slot that was current when the rest was drawn.
-        self.block = Block.empty(self._feed.slots + 1, self.envs, relays, senses)
+        self.block = Block.empty(self._stock + 1, self.envs, relays, senses)
+        self.regimes = np.zeros(self.block.senders.shape, np.uint8)
         self.state, self.coding = allocate(scenario, self.envs, self.block, autoreset)
+        self.kernel_arguments = self.state, self.coding, sizes_of(relays, senses)
         self.seeded = np.zeros(self.envs, bool)
         self._steps_in_stock = 0
         self._rows_shape = (self.envs, relays, len(self.features.names))
@@ -74,7 +79,7 @@ class Simulator:
             self._feed.seed(env, traffic_key)
             record = self.state.envs[env]
             record["key"], record["coefficients"] = coding_key, 0
-            record["cursor"] = self._feed.slots
+            record["cursor"] = self._stock
             self.seeded[env] = True
 
     def reset(self, chosen: np.ndarray | None = None) -> Outputs:
@@ -82,9 +87,13 @@ class Simulator:
         chosen = np.ones(self.envs, bool) if chosen is None else np.array(chosen, bool)
         self._restock(chosen)
         out = self.new_outputs()
-        step.reset(self.state, self.coding, chosen, out)
-        self._steps_in_stock = 0
+        self._restart(chosen, out)
         return out
+
+    def rewind(self, out: Outputs) -> None:
+        """Start again on the very traffic that is in stock."""
+        self.state.envs["cursor"] = self.state.envs["coefficients"] = 0
+        self._restart(np.ones(self.envs, bool), out)
 
     def step(self, actions: Any, out: Outputs, shape: tuple[int, ...] | None = None) -> None:
         """Advance one slot and write the results to `out`. A wrong action changes nothing."""
@@ -93,45 +102,62 @@ class Simulator:
         if self._steps_in_stock == 0:
             self._restock(self.seeded)
         batch = checked.reshape(batch_shape) if shape else checked
-        if not threads.run(self._step, self.envs, self.state, self.coding, batch, out):
+        if not threads.run(self._step, self.envs, *self.kernel_arguments, batch, out):
             raise wrong_action(checked, self.scenario.actions)
         self._steps_in_stock -= 1
+
+    def take_stock(self, most: int) -> int:
+        """For a caller that steps the kernel itself: how many slots it must now play."""
+        if self._steps_in_stock == 0:
+            self._restock(self.seeded)
+        slots = min(most, self._steps_in_stock)
+        self._steps_in_stock -= slots
+        return slots
 
     @property
     def state_names(self) -> tuple[str, ...]:
         of_relays = (f"{name}_{k}" for k in range(self.scenario.relays) for name in hidden.OF_RELAY)
-        return (*hidden.OF_NETWORK, *of_relays)
+        return (*hidden.OF_NETWORK, *of_relays, *["regime"] * self._feed.switches)
 
     def hidden_state(self) -> np.ndarray:
         """(envs, len(state_names)) what no relay can know."""
         columns = len(hidden.OF_NETWORK) + self.scenario.relays * len(hidden.OF_RELAY)
-        summary = np.zeros((self.envs, columns), np.float32)
+        summary = np.zeros((self.envs, columns + self._feed.switches), np.float32)
         hidden.summarise(self.state, self.coding, np.empty(self.envs, TALLY), summary)
+        if self._feed.switches:
+            summary[:, -1] = self.regimes[self.state.envs["cursor"], np.arange(self.envs)]
         return summary
 
     def require_seeds(self) -> None:
         if not self.seeded.all():
             raise gymnasium.error.ResetNeeded("call reset() on all environments first")
 
+    def _restart(self, chosen: np.ndarray, out: Outputs) -> None:
+        orders, no_actions = self.state.envs["order"], np.zeros(self.state.relays.shape, np.int64)
+        orders[:] = np.where(chosen, RESTART, OBSERVE)
+        self._step(*self.kernel_arguments, no_actions, out, threads.alone(self.envs))
+        orders[:] = PLAY
+        self._steps_in_stock = self._stock - int(self.state.envs["cursor"].max())
+
     def _restock(self, among: np.ndarray) -> None:
         """Draw more traffic for the environments that have reached the end of their block."""
         self.require_seeds()
         cursors = self.state.envs["cursor"]
-        spent = among & (cursors == self._feed.slots)
+        spent = among & (cursors == self._stock)
         which = slice(None) if spent.all() else spent  # A slice is far faster.
-        for array in self.block:
+        for array in *self.block, self.regimes:
             array[0, which] = array[-1, which]
-        self._feed.fill(Block(*(array[1:] for array in self.block)), spent)
+        self._feed.fill(Block(*(array[1:] for array in self.block)), self.regimes[1:], spent)
         if self.scenario.sensing == 0:
             self.block.sensed.fill(0)
         cursors[which] = 0
-        self._steps_in_stock = self._feed.slots - int(cursors.max())
+        self._steps_in_stock = self._stock - int(cursors.max())
 
     @functools.cached_property
     def _step(self) -> Callable[..., bool]:
         actions = np.zeros(self.state.relays.shape, np.int64)
         out = self.new_outputs()
-        return specialised(step.step, self.state, self.coding, actions, out, threads.ALONE)
+        return specialised(step.step, *self.kernel_arguments, actions, out, threads.alone(1))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_step"}

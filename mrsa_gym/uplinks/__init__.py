@@ -4,13 +4,14 @@ from typing import Any
 
 from mrsa_gym.errors import InputError
 from mrsa_gym.inputs import limits, values
-from mrsa_gym.uplinks import capture, on_off, own, replay
+from mrsa_gym.uplinks import capture, on_off, own, replay, switching
 from mrsa_gym.uplinks.kind import Kind, Settings
 
 KINDS = {
     "on-off": on_off.KIND,
     "capture": capture.KIND,
     "log": replay.KIND,
+    "switching": switching.KIND,
 }
 KEYS = {key: meaning for kind in KINDS.values() for key, meaning in kind.keys.items()}
 CHOICES = ", ".join(map(repr, KINDS))
@@ -42,7 +43,7 @@ def settings(given: Settings) -> dict[str, Any]:
     sensing = values.whole("sensing", level, 0, limits.SENSING, also="'none', 'interference' or ")
     checked = {"uplink": uplink, "relays": relays, "sensing": sensing} | kind.check(given, relays)
     if sensing > 1 and kind.formulas(checked) is None:
-        raise InputError("only the on-off uplink tells collision sizes apart; leave sensing out")
+        raise InputError("only on-off channels tell collision sizes apart; leave sensing out")
     return checked
 
 

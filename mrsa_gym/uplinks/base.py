@@ -118,6 +118,9 @@ def checked_block(uplink: Uplink, random: np.random.Generator, slots: int, relay
 class Feed:
     """Fills blocks of traffic, for each environment from its own random stream."""
 
+    switches = False
+    """Whether the channel has regimes, which no relay is told."""
+
     def __init__(self, uplink: Uplink, relays: int) -> None:
         self.slots = _BLOCK_SLOTS
         self._uplink = uplink
@@ -129,9 +132,10 @@ class Feed:
         uplink.start(random, self._relays)
         self._running[env] = uplink, random
 
-    def fill(self, block: Block, chosen: np.ndarray) -> None:
-        """Write the next `slots` slots of the `chosen` environments into `block`."""
+    def fill(self, block: Block, regimes: np.ndarray, chosen: np.ndarray) -> None:
+        """Write the `chosen` environments' next slots into `block`, a multiple of `slots` long."""
         for env in np.flatnonzero(chosen).tolist():
-            drawn = checked_block(*self._running[env], self.slots, self._relays)
-            for target, source in zip(block, drawn, strict=True):
-                target[:, env] = source
+            for first in range(0, len(block.heard), self.slots):
+                drawn = checked_block(*self._running[env], self.slots, self._relays)
+                for target, source in zip(block, drawn, strict=True):
+                    target[first : first + self.slots, env] = source

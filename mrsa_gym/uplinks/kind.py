@@ -1,5 +1,6 @@
 """What each kind of uplink declares about itself."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -18,6 +19,11 @@ class Formulas(NamedTuple):
 
     loads: np.ndarray  # (regimes,)
     erasures: np.ndarray  # (regimes, relays)
+    dwell: float = math.inf  # the mean slots in a regime
+
+    @property
+    def switches(self) -> bool:
+        return len(self.loads) > 1
 
 
 class Kind(NamedTuple):

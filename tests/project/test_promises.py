@@ -36,7 +36,7 @@ PATHS = (
 
 def parameters(thing):
     """Those that go by position come first, and the others after a star."""
-    if not (inspect.isroutine(thing) or inspect.isclass(thing)):
+    if not (callable(thing) and (inspect.isroutine(thing) or inspect.isclass(thing))):
         return []
     try:
         listed = inspect.signature(thing).parameters.values()
@@ -77,7 +77,7 @@ def offered():
     return found | {name: trajectory(name) for name in gym.registry if name.startswith("mrsa/")}
 
 
-@pytest.mark.parametrize("listing", RELEASED.glob("interface-*.txt"), ids=lambda path: path.stem)
+@pytest.mark.parametrize("listing", [*RELEASED.glob("interface-*.txt")], ids=lambda path: path.stem)
 def test_each_released_name_argument_flag_and_trajectory_is_kept(listing):
     now = offered()
     for line in listing.read_text().splitlines():

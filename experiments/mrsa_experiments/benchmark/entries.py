@@ -1,6 +1,7 @@
 """From a name on the command line to a policy in a scenario."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mrsa_baselines.splits import own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import failure_of, unknown
 from mrsa_gym.inputs.imports import import_object
-from mrsa_gym.policies import Policy, is_centralised
+from mrsa_gym.policies import Policy, call, is_centralised
 from mrsa_gym.scenario.presets import SUITE
 from mrsa_gym.scenario.split import relay_rates
 
@@ -20,17 +21,21 @@ PAPER_POLICIES = ("agnostic", "sfp", "rlc")
 
 
 class _OwnPolicy:
-    """A user's function by `module:name`. If it raises, that is told in one line."""
+    """A user's policy by `module:name`. If it raises, that is told in one line."""
 
-    def __init__(self, reference: str, function: Policy) -> None:
-        self._reference, self._function = reference, function
-        self.centralised = getattr(function, "centralised", False)
+    def __init__(self, reference: str, policy: Policy) -> None:
+        self._reference, self._policy = reference, policy
 
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
+    def __call__(self, rows: np.ndarray, *state: Any) -> Any:
         try:
-            return self._function(rows)
+            return call(self._policy, rows, *state)
         except Exception as error:
-            raise failure_of(f"{self._reference}(rows)", error) from error
+            raise failure_of(f"{self._reference}(rows{', state' * len(state)})", error) from error
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("centralised", "initial_state", "scenario_changes"):
+            raise AttributeError(name)
+        return getattr(self._policy, name)
 
 
 def family(name: str) -> str:
@@ -71,12 +76,12 @@ def shipped_names(name: str) -> list[str]:
 def entry(name: str, scenario: Scenario, scenario_name: str | None = None) -> Entry:
     if is_baseline(name):
         return baseline(name, scenario)
-    found = policy(name, scenario, scenario_name)
-    if isinstance(found, mrsa_agents.Agent):
-        found.check_fits(scenario)
-    elif isinstance(found, _OwnPolicy):
-        is_centralised(found, scenario)  # A first call, so that a mistake shows before long work.
-    return Entry.of(name, found, scenario)
+    found = Entry.of(name, policy(name, scenario, scenario_name), scenario)
+    if isinstance(found.policy, mrsa_agents.Agent):
+        found.policy.check_fits(found.scenario)
+    else:
+        is_centralised(found, found.scenario)  # So that a mistake shows before long work.
+    return found
 
 
 def policy(name: str, scenario: Scenario, scenario_name: str | None) -> Policy:
@@ -92,8 +97,8 @@ def policy(name: str, scenario: Scenario, scenario_name: str | None) -> Policy:
     if Path(name).exists():
         return mrsa_agents.load(Path(name))
     if ":" in name:
-        is_agent = isinstance(found := import_object(name), mrsa_agents.Agent)
-        return found if is_agent else _OwnPolicy(name, found)
+        is_ours = isinstance(found := import_object(name), mrsa_agents.Agent | Entry)
+        return found if is_ours else _OwnPolicy(name, found)
     if "/" in name:
         raise InputError(f"there is no run folder {name}; `mrsa train --out {name}` makes one")
     raise unknown("policy", name, [*NAMES, "learned", "a run folder", "module:name", "sb3:FILE"])

@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from mrsa_baselines.classes import Classes, classes_of
 from mrsa_experiments.plotting import COLOURS, figure, plain
 from mrsa_gym import Features, Scenario
-from mrsa_gym.policies import Policy, is_centralised, play, probabilities
+from mrsa_gym.playing import Match
+from mrsa_gym.policies import Policy, is_centralised
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
 from mrsa_gym.simulator.actions import ACTION_NAMES
@@ -53,15 +54,10 @@ def draw_policy(path: Path, policy: Policy, scenario: Scenario) -> None:
 
 def _decisions(policy: Policy, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     simulator = Simulator(scenario, _ENVS, purpose=Purpose.TUNING)
-    steps = play(policy, simulator, Purpose.TUNING, 0, is_centralised(policy, scenario))
-    rows, tables = [], []
-    for slot, out in zip(range(_SETTLING + _WATCHED), steps, strict=False):
-        if slot >= _SETTLING:
-            seen = out.rows.reshape(-1, out.rows.shape[-1]).copy()
-            decoded = seen[:, 0] > 0
-            rows.append(seen[decoded])
-            tables.append(probabilities(policy, seen, scenario.actions)[decoded])
-    return np.concatenate(rows), np.concatenate(tables)
+    match = Match(simulator, Purpose.TUNING, 0).start(policy, is_centralised(policy, scenario))
+    match.totals(_SETTLING)
+    rows, table = map(np.concatenate, zip(*(match.step() for _ in range(_WATCHED)), strict=True))
+    return rows[rows[:, 0] > 0], table[rows[:, 0] > 0]
 
 
 def _draw_bars(axes: Axes, lengths: np.ndarray, table: np.ndarray, longest: int) -> None:

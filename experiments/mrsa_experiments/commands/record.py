@@ -6,13 +6,13 @@ example:
 
 import argparse
 import io
-import itertools
 
 from PIL import Image
 
 from mrsa_experiments.commands import flags
 from mrsa_gym.inputs import values
-from mrsa_gym.policies import is_centralised, play
+from mrsa_gym.playing import Match
+from mrsa_gym.policies import is_centralised
 from mrsa_gym.rendering import Renderer
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
@@ -37,12 +37,13 @@ def run(options: argparse.Namespace) -> Document:
     entry = flags.entry(options)
     simulator, renderer = Simulator(entry.scenario, 1), Renderer("rgb_array")
     centralised = is_centralised(entry.policy, entry.scenario)
-    first, *rest = (
-        Image.fromarray(renderer.render(simulator)).quantize(64, Image.Quantize.FASTOCTREE)
-        for _ in itertools.islice(
-            play(entry.policy, simulator, Purpose.EVALUATION, seed, centralised), slots
-        )
-    )
+    match = Match(simulator, Purpose.EVALUATION, seed).start(entry.policy, centralised)
+    frames = []
+    for _ in range(slots):
+        match.step()
+        frame = Image.fromarray(renderer.render(simulator))
+        frames.append(frame.quantize(64, Image.Quantize.FASTOCTREE))
+    first, *rest = frames
     data = io.BytesIO()
     first.save(data, "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0)
     write_atomically(path, data.getvalue())

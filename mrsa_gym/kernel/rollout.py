@@ -1,0 +1,111 @@
+"""Many slots of a compiled policy, without a return to Python."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrsa_gym.kernel.jit import compiled, indices, inlined
+from mrsa_gym.kernel.random import random_fraction
+from mrsa_gym.kernel.sharing import NO_CHUNK, Seat, envs_of, first_chunk, next_chunk
+from mrsa_gym.kernel.state import COUNTERS, Coding, Outputs, Sizes, State
+
+TILE = 16
+"""Environments that are played together: enough to hide a call, and few enough for the cache."""
+_COUNTERS = len(COUNTERS)
+# Loose enough for single precision, and for thirds written as 0.333.
+_TOLERANCE = 2e-3
+
+
+class Desk(NamedTuple):
+    """What the relays work with. The first axis runs over environments, and in each over relays."""
+
+    rows: np.ndarray  # (n, features)
+    memory: np.ndarray  # (n, cells)
+    asked: np.ndarray  # (n,) the rows that need an answer
+    table: np.ndarray  # (n, actions) the probabilities for each of those
+    actions: np.ndarray  # (n,)
+
+
+class Job(NamedTuple):
+    first_env: int
+    last_env: int
+    slots: int
+    key: np.uint64  # of the random numbers for the actions
+    drawn: int  # of those, so far
+    actions: np.ndarray  # (envs, relays) a view of the desk's
+    counts: np.ndarray  # (envs, counters) a view of the tallies
+    totals: np.ndarray  # (envs, counters) to which they are added
+
+
+@compiled
+def roll_out(
+    step: Callable[..., bool],
+    decide: Callable[..., None],
+    parameters: Any,
+    state: State,
+    coding: Coding | None,
+    sizes: Sizes,
+    out: Outputs,
+    desk: Desk,
+    job: Job,
+    seat: Seat,
+) -> None:
+    """The seat counts tiles. `step` and `decide` come as pointers, so neither is compiled again."""
+    relays = len(state.links)
+    chunk = first_chunk(seat)
+    while chunk != NO_CHUNK:
+        for tile in envs_of(seat, chunk):
+            first = job.first_env + TILE * int(np.int64(tile))
+            last = min(first + TILE, job.last_env)
+            top, end = first * relays, last * relays
+            rows, asked, table = desk.rows[top:end], desk.asked[top:end], desk.table[top:end]
+            alone = Seat(seat.board, 0, 0, first, last - first)
+            for slot in range(job.slots):
+                deciding = asked[: _list_decoded(rows, asked)]
+                decide(parameters, rows, desk.memory[top:end], deciding, table)
+                drawn = job.drawn + slot * len(desk.rows) + top
+                _draw(table, deciding, job.key, drawn, desk.actions[top:end])
+                step(state, coding, sizes, job.actions, out, alone)
+                for env in indices(first, last):
+                    for counter in range(_COUNTERS):
+                        job.totals[env, counter] += job.counts[env, counter]
+        chunk = next_chunk(seat, chunk)
+
+
+@compiled
+def draw(table: np.ndarray, asked: np.ndarray, key: np.uint64, drawn: int, out: np.ndarray) -> int:
+    """Draw an action for each asked row. Returns the first that is no distribution, or -1."""
+    for row in range(len(table)):
+        total = lowest = 0.0
+        for action in range(table.shape[1]):
+            total += table[row, action]
+            lowest = min(lowest, table[row, action])
+        if not (abs(total - 1) <= _TOLERANCE and lowest >= -_TOLERANCE):
+            return row
+    _draw(table, asked, key, drawn, out)
+    return -1
+
+
+@inlined
+def _list_decoded(rows: np.ndarray, asked: np.ndarray) -> int:
+    count = 0
+    for row in indices(0, len(rows)):
+        asked[np.uint64(count)] = row
+        count += rows[row, 0] > 0
+    return count
+
+
+@inlined
+def _draw(
+    table: np.ndarray, asked: np.ndarray, key: np.uint64, drawn: int, out: np.ndarray
+) -> None:
+    for row in indices(0, len(asked)):
+        total, chosen = 0.0, 0
+        for action in indices(0, table.shape[1]):
+            total += table[row, action]
+        left = random_fraction(key, drawn + asked[row]) * total
+        for action in indices(0, table.shape[1] - 1):
+            left -= table[row, action]
+            chosen += left >= 0
+        out[np.uint64(asked[row])] = chosen

@@ -1,0 +1,163 @@
+"""From a policy to actions: in a user's own loop, and in a simulator."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrsa_gym.errors import InputError
+from mrsa_gym.inputs import limits
+from mrsa_gym.kernel import rollout, step, threads
+from mrsa_gym.kernel.jit import Pointer, specialised
+from mrsa_gym.kernel.state import COUNTERS
+from mrsa_gym.policies import Policy, answer, initial_state, widened
+from mrsa_gym.seeds import Purpose, first_seed
+from mrsa_gym.simulator import Simulator, counts
+
+
+class Player:
+    """Draws actions from a policy, and keeps its memory if it has one.
+
+    >>> player = Player(lambda rows: np.tile([0, 1], (len(rows), 1)), seed=0)
+    >>> player(np.ones((3, 2, 8))).tolist()
+    [[1, 1], [1, 1], [1, 1]]
+    """
+
+    def __init__(self, policy: Policy, seed: int | None = None) -> None:
+        self._policy, self._random = policy, np.random.default_rng(seed)
+        self._state: Any = None
+
+    def __call__(self, rows: ArrayLike) -> np.ndarray:
+        """Rows of shape (..., features) to actions of shape (...). Call it once in every slot."""
+        array = np.asarray(rows, np.float32)
+        flat = array.reshape(-1, array.shape[-1])
+        if self._state is None:
+            self._state = initial_state(self._policy, len(flat))
+        elif len(self._state) != len(flat):
+            raise InputError(
+                f"this player remembers {len(self._state)} relays and got {len(flat)} rows; "
+                "show it all relays in each call, or call reset() first"
+            )
+        table, self._state = answer(self._policy, flat, self._state)
+        actions, key = np.zeros(len(flat), np.int64), self._random.integers(2**63, dtype=np.uint64)
+        _draw(table, np.arange(len(flat)), key, 0, actions)
+        return actions.reshape(array.shape[:-1])
+
+    def reset(self, ended: ArrayLike | None = None) -> None:
+        """Forget everything, or only the environments of a mask such as `truncated`."""
+        if ended is None or self._state is None:
+            self._state = None
+        elif (mask := np.ravel(ended).astype(bool)).any():
+            relays = np.repeat(mask, len(self._state) // len(mask))
+            self._state[relays] = initial_state(self._policy, len(relays))[relays]
+
+
+class Kernel(NamedTuple):
+    """The compiled form of one of our own policies, which it offers as `kernel`."""
+
+    decide: Callable[..., None]
+    """`(parameters, rows, memory, asked, table)`: update all memory, and answer the asked rows."""
+    parameters: Any
+    features: tuple[str, ...]
+    actions: int
+
+    def answer(self, rows: ArrayLike, memory: np.ndarray | None = None) -> np.ndarray:
+        """The probabilities for all rows. `memory` is changed in place."""
+        array = np.require(rows, np.float32, ["C", "W"])
+        if array.ndim != 2 or array.shape[1] != len(self.features):
+            raise InputError(
+                f"this policy takes rows of shape (n, {len(self.features)}) with the columns "
+                f"{', '.join(self.features)}, not shape {array.shape}"
+            )
+        table = np.empty((len(array), self.actions))
+        memory = np.empty((len(array), 0), np.float32) if memory is None else memory
+        self.decide(self.parameters, array, memory, np.arange(len(array)), table)
+        return table
+
+
+class Match:
+    """One policy after another in a simulator, from an empty network and without end.
+
+    Under one seed, all policies meet the same traffic and draw with the same random numbers.
+    """
+
+    def __init__(self, simulator: Simulator, purpose: Purpose, seed: int) -> None:
+        first = first_seed(purpose, seed)
+        simulator.seed({env: np.random.default_rng(first + env) for env in range(simulator.envs)})
+        self.simulator, self.out = simulator, simulator.reset()
+        self._key = np.random.default_rng(first + limits.ENVS).integers(2**63, dtype=np.uint64)
+        self._rows = self.out.rows.reshape(-1, self.out.rows.shape[-1])
+        self._actions = np.zeros(self.out.rows.shape[:2], np.int64)
+        self._drawn = 0
+
+    def start(self, policy: Policy, centralised: bool = False) -> "Match":
+        """A second start needs a simulator that still has all of the first one's traffic."""
+        if self._drawn:
+            self.simulator.rewind(self.out)
+        self._policy, self._drawn = policy, 0
+        self._state = initial_state(policy, len(self._rows))
+        self._shows_all = centralised or self._state is not None
+        return self
+
+    def step(self) -> tuple[np.ndarray, np.ndarray]:
+        """Play one slot. Returns the rows that the policy was shown, and its answers.
+
+        A plain, decentralised policy is shown only the rows of relays that decoded a packet.
+        """
+        rows, actions = self._rows, self.simulator.scenario.actions
+        asked = np.arange(len(rows)) if self._shows_all else (rows[:, 0] > 0).nonzero()[0]
+        shown, table = rows.take(asked, axis=0), np.empty((0, actions))
+        if len(asked):
+            table, self._state = answer(self._policy, shown, self._state)
+            table = widened(table, actions)
+            _draw(table, asked, self._key, self._drawn, self._actions.ravel())
+        self.simulator.step(self._actions, self.out)
+        self._drawn += len(rows)
+        return shown, table
+
+    def totals(self, slots: int, envs: range | None = None) -> np.ndarray:
+        """(envs, len(COUNTERS)) the sums over the next slots. Other environments may lag behind."""
+        envs = envs or range(self.simulator.envs)
+        totals = np.zeros((self.simulator.envs, len(COUNTERS)), np.int64)
+        kernel, scenario = getattr(self._policy, "kernel", None), self.simulator.scenario
+        fitting = self.simulator.features.names, scenario.actions
+        if isinstance(kernel, Kernel) and (kernel.features, kernel.actions) == fitting:
+            while slots:
+                slots -= self._roll_out(kernel, self.simulator.take_stock(slots), envs, totals)
+        for _ in range(slots):
+            self.step()
+            totals += counts(self.out.tallies)
+        return totals[envs]
+
+    def _roll_out(self, kernel: Kernel, slots: int, envs: range, totals: np.ndarray) -> int:
+        count = len(self._rows)
+        memory = np.empty((count, 0), np.float32) if self._state is None else self._state
+        scratch = np.empty(count, np.int64), np.empty((count, kernel.actions))
+        desk = rollout.Desk(self._rows, memory, *scratch, self._actions.ravel())
+        counted = self._actions, counts(self.out.tallies), totals
+        job = rollout.Job(envs.start, envs.stop, slots, self._key, self._drawn, *counted)
+        simulated = *self.simulator.kernel_arguments, self.out
+        pointers = self._step, Pointer(kernel.decide, kernel.parameters, *desk[:4])
+        arguments = *pointers, kernel.parameters, *simulated, desk, job
+        tiles = -(-len(envs) // rollout.TILE)
+        roll_out = specialised(rollout.roll_out, *arguments, threads.alone(1))
+        threads.run_on(tiles, roll_out, tiles, *arguments)
+        self._drawn += slots * count
+        return slots
+
+    @functools.cached_property
+    def _step(self) -> Pointer:
+        arguments = *self.simulator.kernel_arguments, self._actions, self.out, threads.alone(1)
+        return Pointer(step.step, *arguments)
+
+
+def _draw(
+    table: np.ndarray, asked: np.ndarray, key: np.uint64, drawn: int, out: np.ndarray
+) -> None:
+    if (wrong := rollout.draw(table, asked, key, drawn, out)) >= 0:
+        raise InputError(
+            "a policy's probabilities must be non-negative and sum to 1 in each row, "
+            f"not {table[wrong].tolist()}"
+        )

@@ -1,0 +1,132 @@
+"""The on-off uplink's traffic, drawn for all environments in one compiled call."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mrsa_gym.kernel import threads
+from mrsa_gym.kernel.jit import compiled, indices, inlined
+from mrsa_gym.kernel.random import random_fraction
+from mrsa_gym.kernel.sharing import NO_CHUNK, Seat, envs_of, first_chunk, next_chunk
+from mrsa_gym.kernel.state import Sizes, sizes_of, unpacked
+from mrsa_gym.uplinks.base import Block, Feed
+
+# Enough slots to hide the cost of a call, and few enough to stay in the processor's cache.
+_SLOTS_PER_FILL = 2**14
+
+
+class Tables(NamedTuple):
+    keep: np.ndarray  # (regimes, counts) Walker's alias method: the chance of keeping a count,
+    choices: np.ndarray  # (regimes, counts, 2) that count, and the one to take otherwise
+    spacing: np.ndarray  # (regimes, counts, relays) 1 / the chance of decoding one given packet
+    sensed: np.ndarray  # (counts, senses)
+    dwell: float
+
+
+class _Streams(NamedTuple):
+    keys: np.ndarray  # (envs,)
+    drawn: np.ndarray  # (envs,) random numbers so far
+    regime: np.ndarray  # (envs,)
+    fractions: np.ndarray  # (draws, envs) a slot's: for the senders, each relay, and any regime
+
+
+class OnOffFeed(Feed):
+    def __init__(self, tables: Tables, envs: int) -> None:
+        self.slots = int(np.clip(_SLOTS_PER_FILL // envs, 8, 1024))
+        self.switches = math.isfinite(tables.dwell)
+        relays = tables.spacing.shape[-1]
+        self._tables, self._sizes = tables, sizes_of(relays, tables.sensed.shape[-1])
+        self._streams = _Streams(
+            np.zeros(envs, np.uint64),
+            np.zeros(envs, np.int64),
+            np.zeros(envs, np.uint8),
+            np.zeros((1 + relays + self.switches, envs)),
+        )
+
+    def seed(self, env: int, key: int) -> None:
+        self._streams.keys[env], self._streams.drawn[env] = key, 0
+        self._streams.regime[env] = key % len(self._tables.keep)
+
+    def fill(self, block: Block, regimes: np.ndarray, chosen: np.ndarray) -> None:
+        arrays = self._streams, block, regimes if self.switches else None, chosen
+        threads.run(_fill, len(chosen), self._tables, self._sizes, *arrays)
+
+
+def alias_tables(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`Tables.keep` and `Tables.choices` for one distribution in each row."""
+    keeps = probabilities * probabilities.shape[1]
+    choices = np.stack([np.indices(keeps.shape, np.uint16)[1]] * 2, axis=-1)
+    for keep, alias in zip(keeps, choices[..., 1], strict=True):
+        poor, rich = np.flatnonzero(keep < 1).tolist(), np.flatnonzero(keep >= 1).tolist()
+        while poor and rich:
+            taker, giver = poor.pop(), rich.pop()
+            alias[taker] = giver
+            keep[giver] -= 1 - keep[taker]
+            (poor if keep[giver] < 1 else rich).append(giver)
+    return keeps, choices
+
+
+@compiled
+def _fill(
+    tables: Tables,
+    sizes: Sizes,
+    streams: _Streams,
+    block: Block,
+    regimes: np.ndarray | None,
+    chosen: np.ndarray,
+    seat: Seat,
+) -> None:
+    chunk = first_chunk(seat)
+    while chunk != NO_CHUNK:
+        envs = envs_of(seat, chunk)
+        for slot in indices(0, len(block.heard)):
+            _draw_fractions(streams, chosen, envs)
+            traffic = Block(block.heard[slot], block.sensed[slot], block.senders[slot])
+            for env in envs:
+                if chosen[env]:
+                    regime = np.uint8(0)
+                    if regimes is not None:
+                        regime = regimes[slot, env] = _next_regime(tables, streams, env)
+                    _decide(tables, sizes, streams.fractions, regime, traffic, env)
+        chunk = next_chunk(seat, chunk)
+
+
+@inlined
+def _draw_fractions(streams: _Streams, chosen: np.ndarray, envs: range) -> None:
+    """In a loop of their own, which the compiler turns into vector instructions."""
+    keys, drawn, _, fractions = streams
+    for row in indices(0, len(fractions)):
+        out = fractions[row]
+        for env in envs:
+            out[env] = random_fraction(keys[env], drawn[env])
+            drawn[env] += chosen[env]
+
+
+@inlined
+def _next_regime(tables: Tables, streams: _Streams, env: int) -> np.uint8:
+    leaving = streams.fractions[-1, env] * tables.dwell
+    if leaving < 1:  # and then it is uniform on [0, 1)
+        count = len(tables.keep)
+        streams.regime[env] = (streams.regime[env] + 1 + int(leaving * (count - 1))) % count
+    return streams.regime[env]
+
+
+@inlined
+def _decide(
+    tables: Tables, sizes: Sizes, fractions: np.ndarray, regime: np.uint8, traffic: Block, env: int
+) -> None:
+    relays, senses = unpacked(sizes)
+    position = fractions[0, env] * tables.keep.shape[1]
+    column = np.uint16(position)
+    is_alias = np.uint8(position - column >= tables.keep[regime, column])
+    senders = traffic.senders[env] = tables.choices[regime, column, is_alias]
+    for k in range(relays):
+        # Decoding packet 0, 1, ... are disjoint events of equal probability.
+        packet = np.floor(fractions[1 + k, env] * tables.spacing[regime, senders, k])
+        fractions[1 + k, env], first = packet, k
+        for earlier in range(k):
+            first = min(first, earlier if fractions[1 + earlier, env] == packet else k)
+        traffic.heard[env, k] = first | -np.int64(packet >= senders)
+        for sense in range(senses):
+            traffic.sensed[env, k, sense] = tables.sensed[senders, sense]
