@@ -74,6 +74,19 @@ class Plan(NamedTuple):
         envs = max(2, min(int(envs), _MEMORY_BYTES // max(map(bytes_per_env, scenarios))))
         return cls(envs, warm_up, math.ceil(slots / envs))
 
+    def schedule(self, scenario: Scenario, record: int | None) -> tuple[int, int, list[int]]:
+        """The environments, their warm-up and the stretches to measure, for a record's length."""
+        if record is None:
+            frames = (_round_up(slots, scenario.period) for slots in (self.warm_up, self.slots))
+            return self.envs, next(frames), list(frames)
+        # From wherever the warm-up ends, all environments go round the record. They differ in
+        # their random choices only.
+        rounds = max(1, self.envs * self.slots // record)
+        envs = min(rounds, self.envs, _MOST_REPLAYS)
+        laps = min(rounds // envs, math.ceil(_SHORTEST_REPLAY / record))
+        cuts = np.linspace(0, record, min(_STRETCHES, record) + 1, dtype=int)
+        return envs, self.warm_up, np.diff(cuts).tolist() * laps
+
 
 def evaluate(
     policy: Policy, scenario: ScenarioLike = "code", *, seed: int = 0, slots: int = SLOTS
@@ -97,26 +110,16 @@ def measure(
 ) -> Evaluation:
     """`evaluate` on the traffic of any purpose."""
     length = scenario.source.for_purpose(purpose).length
-    if length is None:
-        envs, warm_up = plan.envs, _round_up(plan.warm_up, scenario.period)
-        stretches = [_round_up(plan.slots, scenario.period)]
-    else:
-        # From wherever the warm-up ends, all environments go round the record. They differ in
-        # their random choices only.
-        rounds = max(1, plan.envs * plan.slots // length)
-        envs, warm_up = min(rounds, plan.envs, _MOST_REPLAYS), plan.warm_up
-        laps = min(rounds // envs, math.ceil(_SHORTEST_REPLAY / length))
-        cuts = np.linspace(0, length, min(_STRETCHES, length) + 1, dtype=int)
-        stretches = np.diff(cuts).tolist() * laps
-
+    envs, warm_up, stretches = plan.schedule(scenario, length)
     simulator = Simulator(scenario, envs, purpose=purpose, stock=min(_STOCK, plan.slots))
     match = Match(simulator, purpose, seed).start(policy, centralised)
     totals = np.array([match.totals(slots) for slots in (warm_up, *stretches)])[1:]
     if length is None:
         samples = totals[0, :, COUNTERS.index("delivered")] / stretches[0]
     else:
-        by_stretch = totals.mean(axis=1).reshape(laps, len(cuts) - 1, -1).mean(axis=0)
-        samples = _without_edges(by_stretch / np.diff(cuts)[:, None])
+        by_stretch = totals.mean(axis=1) / np.array(stretches)[:, None]
+        laps = by_stretch.reshape(sum(stretches) // length, -1, len(COUNTERS))
+        samples = _without_edges(laps.mean(axis=0))
     measured = envs * sum(stretches)
     mean = dict(zip(COUNTERS, (totals.sum(axis=(0, 1)) / measured).tolist(), strict=True))
     # A record may hand on packets from its warm-up, but it delivers no more than it holds.

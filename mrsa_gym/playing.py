@@ -62,6 +62,7 @@ class Kernel(NamedTuple):
     parameters: Any
     features: tuple[str, ...]
     actions: int
+    cells: int = 0  # of a relay's memory
 
     def answer(self, rows: ArrayLike, memory: np.ndarray | None = None) -> np.ndarray:
         """The probabilities for all rows. `memory` is changed in place."""
@@ -75,6 +76,16 @@ class Kernel(NamedTuple):
         memory = np.empty((len(array), 0), np.float32) if memory is None else memory
         self.decide(self.parameters, array, memory, np.arange(len(array)), table)
         return table
+
+    def remember(self, rows: ArrayLike, state: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The same in the form of a policy with memory."""
+        memory = np.array(state, np.float32, order="C")
+        if memory.shape != (len(np.asarray(rows)), self.cells):
+            raise InputError(
+                f"this policy's state has shape (rows, {self.cells}), not {memory.shape}; "
+                "start from its initial_state, or let mrsa_gym.Player keep it"
+            )
+        return self.answer(rows, memory), memory
 
 
 class Match:
@@ -117,31 +128,30 @@ class Match:
         self._drawn += len(rows)
         return shown, table
 
-    def totals(self, slots: int, envs: range | None = None) -> np.ndarray:
-        """(envs, len(COUNTERS)) the sums over the next slots. Other environments may lag behind."""
-        envs = envs or range(self.simulator.envs)
+    def totals(self, slots: int) -> np.ndarray:
+        """(envs, len(COUNTERS)) the sums over the next slots."""
         totals = np.zeros((self.simulator.envs, len(COUNTERS)), np.int64)
         kernel, scenario = getattr(self._policy, "kernel", None), self.simulator.scenario
         fitting = self.simulator.features.names, scenario.actions
         if isinstance(kernel, Kernel) and (kernel.features, kernel.actions) == fitting:
             while slots:
-                slots -= self._roll_out(kernel, self.simulator.take_stock(slots), envs, totals)
+                slots -= self._roll_out(kernel, self.simulator.take_stock(slots), totals)
         for _ in range(slots):
             self.step()
             totals += counts(self.out.tallies)
-        return totals[envs]
+        return totals
 
-    def _roll_out(self, kernel: Kernel, slots: int, envs: range, totals: np.ndarray) -> int:
+    def _roll_out(self, kernel: Kernel, slots: int, totals: np.ndarray) -> int:
         count = len(self._rows)
         memory = np.empty((count, 0), np.float32) if self._state is None else self._state
         scratch = np.empty(count, np.int64), np.empty((count, kernel.actions))
         desk = rollout.Desk(self._rows, memory, *scratch, self._actions.ravel())
         counted = self._actions, counts(self.out.tallies), totals
-        job = rollout.Job(envs.start, envs.stop, slots, self._key, self._drawn, *counted)
+        job = rollout.Job(slots, self._key, self._drawn, *counted)
         simulated = *self.simulator.kernel_arguments, self.out
-        pointers = self._step, Pointer(kernel.decide, kernel.parameters, *desk[:4])
-        arguments = *pointers, kernel.parameters, *simulated, desk, job
-        tiles = -(-len(envs) // rollout.TILE)
+        decide = Pointer(kernel.decide, kernel.parameters, *desk[:4])
+        arguments = self._step, decide, kernel.parameters, *simulated, desk, job
+        tiles = -(-len(totals) // rollout.TILE)
         roll_out = specialised(rollout.roll_out, *arguments, threads.alone(1))
         threads.run_on(tiles, roll_out, tiles, *arguments)
         self._drawn += slots * count

@@ -5,7 +5,7 @@ import torch
 
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.networks import Actor
-from mrsa_baselines.search import score
+from mrsa_baselines.search import Track
 from mrsa_baselines.tuning import coding_starts
 from mrsa_gym import Scenario
 from mrsa_gym.playing import Match
@@ -20,9 +20,10 @@ _DOUBT = 0.03
 
 def rule_ahead_of(policy: Policy, scenario: Scenario) -> Policy | None:
     """The best plain coding rule, if it clearly delivers more than `policy`."""
-    scores = [(score(rule, scenario), rule) for rule in coding_starts(scenario)]
+    score = Track(scenario, simulate=True).score
+    scores = [(score(rule), rule) for rule in coding_starts(scenario)]
     highest, best = max(scores, key=lambda pair: pair[0])
-    return best if highest > _CLEAR_LEAD * score(policy, scenario) else None
+    return best if highest > _CLEAR_LEAD * score(policy) else None
 
 
 def imitate(actor: Actor, teacher: Policy, scenario: Scenario) -> None:

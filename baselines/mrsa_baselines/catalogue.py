@@ -1,12 +1,14 @@
 """The baselines by name."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 from mrsa_baselines import fixed, tuning
-from mrsa_baselines.search import score
+from mrsa_baselines.held_out import clearly_beats, parts_of
+from mrsa_baselines.search import Track
 from mrsa_baselines.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import unknown
@@ -27,6 +29,7 @@ _TUNED: dict[str, Callable[[Scenario], Policy]] = {
     "threshold": tuning.threshold,
     "take-turns": tuning.take_turns,
     "hybrid": tuning.hybrid,
+    "filter": tuning.filter_rule,
 }
 NAMES = (*_PLAIN, *_TUNED, "rlc", "best-relay")
 _SPLITS = ("own-split", "best-split")
@@ -96,6 +99,16 @@ def _changes(asked: Scenario, played: Scenario) -> dict[str, Any]:
     return {key: value for key, value in played.to_dict().items() if value != before.get(key)}
 
 
+def rule_names(scenario: Scenario) -> list[str]:
+    """Those of our rules that apply, the plainest first."""
+    weather = ["filter"] if scenario.formulas and scenario.formulas.switches else []
+    if scenario.has_budget:
+        return weather
+    coding = ["code-all"] if scenario.field and scenario.is_stream else []
+    mixing = ["hybrid:untuned", "hybrid"] if scenario.field else []
+    return [*coding, "threshold", "take-turns", *mixing, *weather]
+
+
 def parse_name(name: str) -> tuple[str, str]:
     """The policy and the split, which is empty for the scenario's own."""
     family, at, split = name.strip().lower().partition("@")
@@ -107,16 +120,31 @@ def parse_name(name: str) -> tuple[str, str]:
 
 
 def _fit(name: str, scenario: Scenario) -> Entry:
-    if name in _TUNED and scenario.has_budget:
+    if name in _TUNED and name != "filter" and scenario.has_budget:
         raise InputError(f"{name} is tuned to a buffer, and an average downlink has none; use sfp")
-    if name in _PLAIN or name in _TUNED:
-        return Entry.of(name, (_PLAIN | _TUNED)[name](scenario), scenario)
+    if name in _PLAIN:
+        return Entry.of(name, _PLAIN[name](scenario), scenario)
+    if name in _TUNED:
+        return Entry.of(name, _tuned(name, scenario), scenario)
     if name == "best-relay":
         relay = fixed.best_relay(scenario)
         if not scenario.has_budget:
             scenario = scenario.replace(split=[int(k == relay) for k in range(scenario.relays)])
         return Entry.of(name, fixed.only_relay(scenario, relay), scenario)
     return _rlc(name, scenario)
+
+
+def _tuned(name: str, scenario: Scenario) -> Policy:
+    """On a log, a plain setting of the rule stays unless it clearly loses on unseen packets."""
+    fit, check = parts_of(scenario)
+    tuned = _TUNED[name](fit)
+    if fit is check:
+        return tuned
+    plain = fixed.forward_all(scenario)
+    if name == "hybrid" and scenario.field:
+        coding = fixed.code_all(scenario)
+        plain = coding if clearly_beats(coding, plain, scenario) else plain
+    return tuned if clearly_beats(tuned, plain, check) else plain
 
 
 def _rlc(name: str, scenario: Scenario) -> Entry:
@@ -137,6 +165,18 @@ def _rlc(name: str, scenario: Scenario) -> Entry:
 
 
 def _at_best_split(name: str, scenario: Scenario) -> Entry:
+    fit, check = parts_of(scenario)
+    searched = _search_split(name, fit)
+    if fit is check:
+        return searched
+    own = _fit(name, fit)
+    rivals = (dataclasses.replace(e, changes=_changes(fit, e.scenario)) for e in (searched, own))
+    wins = clearly_beats(*rivals, scenario=check)
+    return _fit(name, scenario.replace(split=searched.scenario.split) if wins else scenario)
+
+
+@functools.lru_cache(maxsize=64)
+def _search_split(name: str, scenario: Scenario) -> Entry:
     if name not in _TUNED:
         return _fit(name, scenario.replace(split=best_split(scenario, lambda at: _pair(name, at))))
     # Tuning at every split would take too long: tune, move the split under that rule, tune again.
@@ -144,8 +184,8 @@ def _at_best_split(name: str, scenario: Scenario) -> Entry:
     for start in dict.fromkeys([scenario, scenario.replace(split="equal")]):
         rule = _TUNED[name](start)
         moved = scenario.replace(split=best_split(start, lambda at, rule=rule: (rule, at)))  # type: ignore[misc]
-        found += [Entry.of(name, rule, moved), _fit(name, moved)]
-    return max(found, key=lambda entry: score(entry.policy, entry.scenario))
+        found += [Entry.of(name, rule, start), Entry.of(name, rule, moved), _fit(name, moved)]
+    return max(found, key=lambda entry: Track(entry.scenario).score(entry.policy))
 
 
 def _pair(name: str, scenario: Scenario) -> tuple[Policy, Scenario]:

@@ -1,9 +1,11 @@
 """The exact throughput of a policy that never codes, from the joint distribution of the queues."""
 
+import functools
+
 import numpy as np
 
+from mrsa_baselines.overlaps import kinds_of
 from mrsa_baselines.queue_chain import advance_queues
-from mrsa_baselines.theory.uplink import interferers
 from mrsa_gym import CODE, DROP, FORWARD, Features, InputError
 from mrsa_gym.kernel.state import GRANT
 from mrsa_gym.policies import Policy, answer, has_memory, is_centralised, scenario_for
@@ -62,6 +64,8 @@ def state_count(scenario: Scenario) -> int:
 def check_scenario(scenario: Scenario) -> None:
     if scenario.formulas is None:
         raise NoExactValue("the uplink is not the paper's")
+    if scenario.formulas.switches and not scenario.has_budget:
+        raise NoExactValue("the queues outlast a change of regime")
     if scenario.in_frames:
         raise NoExactValue("the downlink is in frames")
     if state_count(scenario) > MOST_STATES:
@@ -87,6 +91,32 @@ def propagate(policy: Policy, scenario: Scenario) -> float:
     raise NoExactValue("the queues settle too slowly")
 
 
+class _Clock:
+    """The columns that depend on the time alone, as a network shows them that drops everything."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._simulator = Simulator(scenario, 1)
+        self._simulator.seed({0: np.random.default_rng(0)})
+        self._out = self._simulator.reset()
+        features = self._simulator.features
+        self._of_time = ~np.isin(features.names, ["decoded", *features.senses])
+        self._rows = self._out.rows[:0]
+
+    def rows(self, slots: int) -> np.ndarray:
+        """(slots, relays, features) from the first slot on."""
+        if (missing := slots - len(self._rows)) > 0:
+            more = np.empty((max(missing, _FIRST_WINDOW), *self._rows.shape[1:]), np.float32)
+            idle = np.full(self._out.rows.shape[:2], DROP)
+            for row in more:
+                row[:] = self._out.rows[0]
+                self._simulator.step(idle, self._out)
+            self._rows = np.concatenate([self._rows, more * self._of_time])
+        return self._rows[:slots]
+
+
+_clock = functools.lru_cache(maxsize=2)(_Clock)  # A search asks for the same one again and again.
+
+
 class _Acceptance:
     """Asks a policy, slot after slot, what it would do in every situation."""
 
@@ -101,20 +131,12 @@ class _Acceptance:
             **{name: senses[name][:, None] for name in features.senses},
         )
         self.rows_per_slot = scenario.relays * self._situations[..., 0].size
-        # In a network that drops everything, all other columns depend on the clock alone.
-        self._of_traffic = np.isin(features.names, ["decoded", *features.senses])
-        self._clock = Simulator(scenario, 1)
-        self._clock.seed({0: np.random.default_rng(0)})
-        self._clock_out = self._clock.reset()
+        self._clock, self._slot = _clock(scenario), 0
 
     def next(self, slots: int) -> np.ndarray:
         """(slots, relays, classes, lengths) the probability that a decoded packet is queued."""
-        clock = np.empty((slots, *self._clock_out.rows.shape[1:]), np.float32)
-        idle = np.full((1, self._scenario.relays), DROP)
-        for slot in range(slots):
-            clock[slot] = self._clock_out.rows[0]
-            self._clock.step(idle, self._clock_out)
-        clock[..., self._of_traffic] = 0
+        clock = self._clock.rows(self._slot + slots)[self._slot :]
+        self._slot += slots
         rows = clock[:, :, None, None] + self._situations
         table = answer(self._policy, rows.reshape(-1, rows.shape[-1]))[0]
         if table[:, CODE:].max(initial=0) > _NEGLIGIBLE:
@@ -134,13 +156,12 @@ class _Chain:
         self._distribution[0] = 1
         self._rates, self._slot = rate_units(scenario), 0
 
-        load, erasure = scenario.channel
-        number, probability, decoded = interferers(load, np.broadcast_to(erasure, scenario.relays))
-        matters = (load * probability * decoded).max(0) > 1e-9
-        senders = number[0, matters] + 1
+        assert scenario.formulas
+        _, senders, frequency, decoded = kinds_of(scenario.formulas)
+        matters = frequency * decoded.max(1) > 1e-9
+        senders, frequency, decoded = senders[matters], frequency[matters], decoded[matters]
         sensed, classes = np.unique(np.minimum(senders - 1, scenario.sensing), return_inverse=True)
-        decoded = np.ascontiguousarray(decoded.T[matters])  # (sender counts, relays)
-        self._uplink = senders, load * probability[0, matters] / senders, decoded, classes
+        self._uplink = senders, frequency / senders, decoded, classes
         self._acceptance = _Acceptance(policy, scenario, sensed)
 
     def advance(self, slots: int) -> np.ndarray:

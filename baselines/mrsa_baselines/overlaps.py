@@ -9,6 +9,7 @@ from mrsa_baselines.theory.forwarding import fill
 from mrsa_baselines.theory.uplink import interferers
 from mrsa_gym import Scenario
 from mrsa_gym.seeds import Purpose
+from mrsa_gym.uplinks.kind import Formulas
 
 
 class Overlaps(NamedTuple):
@@ -29,6 +30,11 @@ class Overlaps(NamedTuple):
         """(relays,) the packets per slot that a table makes each relay send."""
         return np.array([self.by_class(relay) @ row for relay, row in enumerate(table)])
 
+    def throughput(self, table: np.ndarray) -> float:
+        """With unbounded buffers."""
+        forwarded = self.decoded * table[np.arange(len(table)), self.classes]
+        return float(self.frequency @ (1 - (1 - forwarded).prod(1)))
+
     def worth(self, relay: int, table: np.ndarray) -> np.ndarray:
         """(classes,) what a relay adds to the others' rows of `table` by forwarding each class."""
         others = np.arange(len(table)) != relay
@@ -45,13 +51,41 @@ class Overlaps(NamedTuple):
         return self.worth(relay, earlier) / np.maximum(self.by_class(relay), 1e-300)
 
 
+class Kinds(NamedTuple):
+    """The packets of an on-off channel, by the regime and the number of senders in their slot."""
+
+    regime: np.ndarray
+    senders: np.ndarray
+    frequency: np.ndarray  # packets per slot, over all time
+    decoded: np.ndarray  # (kinds, relays) probability
+
+
+def kinds_of(formulas: Formulas) -> Kinds:
+    loads = formulas.loads[:, None]
+    number, probability, decoded = interferers(loads, formulas.erasures)
+    frequency = loads * probability[:, 0] / len(loads)
+    return Kinds(
+        np.indices(frequency.shape)[0].ravel(),
+        number[:, 0].ravel().astype(np.intp) + 1,
+        frequency.ravel(),
+        np.concatenate(decoded.swapaxes(1, 2)),
+    )
+
+
+def told_overlaps(formulas: Formulas, classes: int) -> Overlaps:
+    """For relays that are told the regime: class c in regime r becomes `r * classes + c`."""
+    regime, senders, frequency, decoded = kinds_of(formulas)
+    labels = regime * classes + np.minimum(senders - 1, classes - 1)
+    labels = labels[:, None].repeat(decoded.shape[1], 1)
+    return Overlaps(frequency, decoded, labels, len(formulas.loads) * classes)
+
+
 def overlaps_of(scenario: Scenario, classes: Classes) -> Overlaps:
     """By formula on the on-off uplink; otherwise measured, on traffic that no evaluation meets."""
     if scenario.formulas:
-        load, erasure = scenario.channel
-        number, probability, decoded = interferers(load, np.broadcast_to(erasure, scenario.relays))
-        labels = np.minimum(number.T, classes.size - 1).astype(np.intp)
-        return Overlaps(load * probability[0], decoded.T, labels, classes.size)
+        _, senders, frequency, decoded = kinds_of(scenario.formulas)
+        labels = np.minimum(senders - 1, classes.size - 1)[:, None].repeat(scenario.relays, 1)
+        return Overlaps(frequency, decoded, labels, classes.size)
     heard, sensed, _ = scenario.source.for_purpose(Purpose.TUNING).sample(scenario.relays)
     slots, firsts = np.nonzero(heard == np.arange(scenario.relays))
     labels = np.where(heard[slots] == firsts[:, None], classes(sensed)[slots], -1)
@@ -69,6 +103,11 @@ def table_for_split(overlaps: Overlaps, rates: np.ndarray) -> np.ndarray:
         # Rates are rounded to 1e-9, and one that is meant to hold all its classes should.
         table[relay] = fill(rate + 1e-9 if rate else 0, cost[::-1], worth[::-1])[::-1]
     return table
+
+
+def best_without_coding(overlaps: Overlaps, rate: float) -> float:
+    """The optimum, if the relays are alike and all sense the same class."""
+    return overlaps.throughput(table_for_budget(overlaps, rate))
 
 
 def table_for_budget(overlaps: Overlaps, rate: float) -> np.ndarray:

@@ -51,7 +51,7 @@ class Rule:
         names, actions = self.features.names, self.mix.shape[-1]
         read = "relay", "turn", "queue", "uncovered" if actions > CODE else "queue"
         senses = np.array(self.classes.columns, np.int64) + len(names)
-        tables = _Tables(
+        tables = Tables(
             tuple(np.uint64(names.index(name)) for name in read),
             senses.astype(np.uint64),
             np.cumsum([0, *map(len, self.classes.edges)]).astype(np.uint64),
@@ -65,7 +65,7 @@ class Rule:
         return Kernel(decide, tables, names, actions)
 
 
-class _Tables(NamedTuple):
+class Tables(NamedTuple):
     columns: tuple[np.uint64, ...]  # relay, turn, queue, uncovered
     senses: np.ndarray  # the columns that make the classes
     first_edge: np.ndarray  # (senses + 1,)
@@ -79,36 +79,36 @@ class _Tables(NamedTuple):
 
 @compiled
 def decide(
-    tables: _Tables, rows: np.ndarray, memory: np.ndarray, asked: np.ndarray, out: np.ndarray
+    tables: Tables, rows: np.ndarray, memory: np.ndarray, asked: np.ndarray, out: np.ndarray
 ) -> None:
     for i in indices(0, len(asked)):
         row = rows[np.uint64(asked[i])]
-        respond(tables, row, _class_of(tables, row), out[i])
+        shares = respond(tables, row, class_of(tables, row))
+        for action in range(out.shape[1]):
+            out[i, action] = shares[action]
 
 
 @inlined
-def respond(tables: _Tables, row: np.ndarray, kind: np.uint64, shares: np.ndarray) -> None:
+def respond(tables: Tables, row: np.ndarray, kind: np.uint64) -> tuple[float, float, float]:
     """Without branches, since which way they go is a matter of chance."""
-    relay, turn, queue, uncovered = tables.columns
-    last_relay = len(tables.mix) - 1
-    k = np.uint64(min(max(int(row[relay] * last_relay + 0.5), 0), last_relay))
-    mix = tables.mix[k, kind]
-    is_long = (
-        row[queue] * tables.buffer + 0.5 > tables.queue_limit[k, kind, np.uint8(row[turn] > 0)]
-    )
-    refused = mix[FORWARD] * is_long
-    shares[DROP], shares[FORWARD] = (
-        mix[DROP] + refused * (not tables.spills),
-        mix[FORWARD] - refused,
-    )
-    if len(shares) > CODE:
-        coded = mix[CODE] + refused * tables.spills
-        refused = coded * (row[uncovered] * tables.buffer + 0.5 > tables.pool_limit[k, kind])
-        shares[DROP], shares[CODE] = shares[DROP] + refused, coded - refused
+    _, turn, queue, uncovered = tables.columns
+    k = relay_of(tables, row)
+    mix, longest = tables.mix[k, kind], tables.queue_limit[k, kind, np.uint8(row[turn] > 0)]
+    unqueued = mix[FORWARD] * (row[queue] * tables.buffer + 0.5 > longest)
+    coded = (mix[CODE] if len(mix) > CODE else 0) + unqueued * tables.spills
+    unpooled = coded * (row[uncovered] * tables.buffer + 0.5 > tables.pool_limit[k, kind])
+    dropped = mix[DROP] + unqueued * (not tables.spills) + unpooled
+    return dropped, mix[FORWARD] - unqueued, coded - unpooled
 
 
 @inlined
-def _class_of(tables: _Tables, row: np.ndarray) -> np.uint64:
+def relay_of(tables: Tables, row: np.ndarray) -> np.uint64:
+    last = len(tables.mix) - 1
+    return np.uint64(min(max(int(row[tables.columns[0]] * last + 0.5), 0), last))
+
+
+@inlined
+def class_of(tables: Tables, row: np.ndarray) -> np.uint64:
     kind = np.uint64(0)
     for sense in range(len(tables.senses)):
         first, last = tables.first_edge[sense], tables.first_edge[sense + 1]

@@ -1,43 +1,90 @@
 """A local search over policies and rate splits, on traffic that no evaluation meets."""
 
 import contextlib
+import functools
+import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from mrsa_baselines import exact
 from mrsa_gym import Scenario
-from mrsa_gym.evaluation import Plan, measure
-from mrsa_gym.policies import Policy
+from mrsa_gym.evaluation import Plan
+from mrsa_gym.kernel.state import COUNTERS
+from mrsa_gym.playing import Match
+from mrsa_gym.policies import Policy, has_memory
 from mrsa_gym.seeds import Purpose
+from mrsa_gym.simulator import Simulator
 
 Point = TypeVar("Point")
 Move = Callable[[Point], Point | None]  # None where it would change nothing
+Laps = Iterator[np.ndarray]
+"""Ever better estimates of a throughput, each with an entry for each environment."""
 
-_SLOTS = 400_000
+_SLOTS, _ENVS = 400_000, 32
+_LAPS = 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1  # of the slots
 _LONGEST_WARM_UP = 3000
 _MOST_EXACT_STATES = 1000  # Beyond this, simulation is faster.
 _MOST_SCORES = 160
 _LEAST_GAIN = 2e-5
+# A candidate leaves the race once it is behind by this many standard errors.
+_HOPELESS = 1.3
 
 
-def score(policy: Policy, scenario: Scenario) -> float:
-    """The throughput: exact where that is quick, else simulated, always on the same traffic."""
-    if exact.state_count(scenario) <= _MOST_EXACT_STATES:
+class Track:
+    """Scores policies in one scenario: exactly where that is quick, else on common traffic."""
+
+    def __init__(self, scenario: Scenario, *, simulate: bool = False) -> None:
+        """`simulate` keeps the luck of the traffic equal where only some policies are exact."""
+        self._scenario = scenario
+        self._is_exact = not simulate and exact.state_count(scenario) <= _MOST_EXACT_STATES
+
+    def __call__(self, policy: Policy) -> Laps:
         with contextlib.suppress(exact.NoExactValue):
-            exact.check_scenario(scenario)
-            return exact.propagate(policy, scenario)
-    plan = Plan.of([scenario], _SLOTS, _LONGEST_WARM_UP)
-    return measure(policy, scenario, plan, Purpose.TUNING).throughput
+            if self._is_exact and not has_memory(policy):
+                exact.check_scenario(self._scenario)
+                value = np.array([exact.propagate(policy, self._scenario)])
+                return itertools.repeat(value, len(_LAPS))
+        return self._simulated(policy)
+
+    def score(self, policy: Policy) -> float:
+        return float([*self(policy)][-1].mean())
+
+    def _simulated(self, policy: Policy) -> Laps:
+        match, (warm_up, *ends) = self._course
+        match.start(policy).totals(warm_up)
+        delivered = np.zeros(match.simulator.envs)
+        for start, end in itertools.pairwise([0, *ends]):
+            delivered += match.totals(end - start)[:, COUNTERS.index("delivered")]
+            yield delivered / end
+
+    @functools.cached_property
+    def _course(self) -> tuple[Match, list[int]]:
+        scenario, period = self._scenario, self._scenario.period
+        record = scenario.source.for_purpose(Purpose.TUNING).length
+        plan = Plan.of([scenario], _SLOTS, _LONGEST_WARM_UP)
+        envs = min(plan.envs, _ENVS)
+        plan = plan._replace(envs=envs, slots=_SLOTS // envs)
+        envs, warm_up, stretches = plan.schedule(scenario, record)
+        slots = sum(stretches)
+        # Part of a record says too little about the rest.
+        ends = [slots] if record else [math.ceil(slots * lap / period) * period for lap in _LAPS]
+        simulator = Simulator(scenario, envs, purpose=Purpose.TUNING, stock=warm_up + slots + 1)
+        return Match(simulator, Purpose.TUNING, 0), [warm_up, *ends]
 
 
 def climb(
-    starts: Iterable[Point],
-    rounds: Iterable[Sequence[Move[Point]]],
-    value: Callable[[Point], float],
+    starts: Iterable[Point], rounds: Iterable[Sequence[Move[Point]]], run: Callable[[Point], Laps]
 ) -> Point:
     """From the best start, repeat each round's moves until none gains or the budget is spent."""
-    highest, best = max(((value(start), start) for start in starts), key=lambda pair: pair[0])
-    budget: Iterator[int] = iter(range(_MOST_SCORES))
+    best, *others = starts
+    leader = list(run(best))
+    for start in others:
+        if laps := _overtakes(run(start), leader, 0):
+            best, leader = start, laps
+    budget = iter(range(_MOST_SCORES))
     for moves in rounds:
         index = failures = 0
         while failures < len(moves):
@@ -45,8 +92,19 @@ def climb(
             if candidate is not None:
                 if next(budget, None) is None:
                     return best
-                if (reached := value(candidate)) > highest + _LEAST_GAIN:
-                    highest, best, failures = reached, candidate, 0
+                if laps := _overtakes(run(candidate), leader, _LEAST_GAIN):
+                    best, leader, failures = candidate, laps, 0
                     continue  # A move that gains is tried again at once.
             index, failures = index + 1, failures + 1
     return best
+
+
+def _overtakes(laps: Laps, leader: list[np.ndarray], margin: float) -> list[np.ndarray] | None:
+    """The candidate's laps if it ends ahead."""
+    finished = []
+    for own, rival in zip(laps, leader, strict=True):
+        gain = own - rival - margin
+        if gain.mean() + _HOPELESS * gain.std() / len(gain) ** 0.5 < 0:
+            return None
+        finished.append(own)
+    return finished if gain.mean() > 0 else None

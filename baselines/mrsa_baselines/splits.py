@@ -8,10 +8,10 @@ import numpy as np
 from mrsa_baselines import fixed
 from mrsa_baselines.classes import classes_of
 from mrsa_baselines.overlaps import overlaps_of
-from mrsa_baselines.search import climb, score
+from mrsa_baselines.search import Laps, Track, climb
 from mrsa_gym import Scenario
 from mrsa_gym.policies import Policy
-from mrsa_gym.scenario.split import relay_rates
+from mrsa_gym.scenario.split import shares_of, shares_of_rate
 
 Shares = tuple[float, ...]
 
@@ -29,7 +29,7 @@ def best_split(scenario: Scenario, family: Callable[[Scenario], tuple[Policy, Sc
     first 1, 2, ... relays, and a grid of shares for relay 1.
     """
     relays = np.arange(scenario.relays)
-    starts = [shares_of(relay_rates(scenario)), own_split(scenario)]
+    starts = [shares_of_rate(scenario), own_split(scenario)]
     starts += [shares_of(1.0 * (relays <= last)) for last in relays]
     if scenario.relays == 2:
         starts += [(share / 10, 1 - share / 10) for share in range(6, 10)]
@@ -39,11 +39,11 @@ def best_split(scenario: Scenario, family: Callable[[Scenario], tuple[Policy, Sc
         for step in (0.04, 0.02, 0.01)
     ]
 
-    @functools.cache
-    def value(shares: Shares) -> float:
-        return score(*family(scenario.replace(split=shares)))
+    def run(shares: Shares) -> Laps:
+        policy, played = family(scenario.replace(split=shares))
+        return Track(played)(policy)
 
-    return climb(starts, rounds, value)
+    return climb(dict.fromkeys(starts), rounds, run)
 
 
 def _move(relay: int, step: float, shares: Shares) -> Shares | None:
@@ -54,8 +54,3 @@ def _move(relay: int, step: float, shares: Shares) -> Shares | None:
     others = np.insert(shares_of(np.delete(shares, relay)), relay, 0) * (1 - share)
     others[relay] = share
     return shares_of(others)
-
-
-def shares_of(weights: np.ndarray) -> Shares:
-    weights = weights if weights.any() else np.ones(len(weights))
-    return tuple((weights / weights.sum()).round(9).tolist())

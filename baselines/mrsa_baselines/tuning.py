@@ -1,4 +1,4 @@
-"""The rules that are tuned to a scenario: `threshold`, `take-turns` and `hybrid`."""
+"""The rules that are tuned to a scenario: `threshold`, `take-turns`, `hybrid` and `filter`."""
 
 import dataclasses
 import functools
@@ -8,29 +8,33 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrsa_baselines import fixed
+from mrsa_baselines.budget import within_budget
 from mrsa_baselines.classes import classes_of
+from mrsa_baselines.filtering import Filter, Model
 from mrsa_baselines.overlaps import overlaps_of
 from mrsa_baselines.rule import NO_LIMIT, Rule
-from mrsa_baselines.search import Move, climb, score
-from mrsa_gym import CODE, FORWARD, Scenario
+from mrsa_baselines.search import Move, Track, climb
+from mrsa_gym import CODE, DROP, FORWARD, InputError, Scenario
 from mrsa_gym.scenario.split import relay_rates
 
 Cells = np.ndarray  # (relays, classes) a mask of the entries that a move changes together
 
 _MOST_GROUPS = 8
+_BARS = -0.01, 1.01  # at which a filter takes everything, and nothing
 
 
 @functools.lru_cache(maxsize=64)
 def threshold(scenario: Scenario) -> Rule:
     """For each relay and class, the best n in "forward while the queue is shorter than n"."""
-    return _tune(scenario, _threshold_starts(scenario), _limit_rounds(scenario, [slice(None)]))
+    rounds = _limit_rounds(scenario, [slice(None)])
+    return climb(_threshold_starts(scenario), rounds, Track(scenario))
 
 
 @functools.lru_cache(maxsize=64)
 def take_turns(scenario: Scenario) -> Rule:
     """The same with one n on a relay's turn and another off it."""
     starts = [fixed.take_turns(scenario), threshold(scenario)]
-    return _tune(scenario, starts, _limit_rounds(scenario, [slice(0, 1), slice(1, 2)]))
+    return climb(starts, _limit_rounds(scenario, [slice(0, 1), slice(1, 2)]), Track(scenario))
 
 
 @functools.lru_cache(maxsize=64)
@@ -41,7 +45,34 @@ def hybrid(scenario: Scenario) -> Rule:
         starts.append(threshold(scenario))
     else:
         starts += coding_starts(scenario)
-    groups, rounds = _groups(scenario), []
+    track = Track(scenario, simulate=bool(scenario.field))
+    return climb(starts, _mixing_rounds(scenario, _groups(scenario)), track)
+
+
+@functools.lru_cache(maxsize=64)
+def filter_rule(scenario: Scenario) -> Rule:
+    """In an average downlink, the bar that keeps the budget. Otherwise tuned like `hybrid`."""
+    if not (scenario.formulas and scenario.formulas.relays_alike):
+        raise InputError("filter needs a model of the weather; use it with --uplink switching")
+    classes = classes_of(scenario)
+    model = Model.of(scenario.formulas, classes.size)
+    never, always = (Rule.of(scenario, classes, action) for action in (DROP, FORWARD))
+    if scenario.has_budget:
+        return within_budget(
+            functools.partial(Filter.around, never, always, model), scenario, *_BARS
+        )
+    tuned = hybrid(scenario), take_turns(scenario)
+    pairs = itertools.product([*tuned, never], [*tuned, always])
+    starts: list[Rule] = [Filter.around(*pair, model, 0.5) for pair in pairs]
+    halves = np.eye(2, dtype=bool)
+    groups = [np.kron(cells, half) for cells in _groups(scenario) for half in halves]
+    rounds = _mixing_rounds(scenario, groups)
+    rounds.insert(1, [functools.partial(_move_bar, step) for step in (-0.1, 0.1)])
+    return climb(starts, rounds, Track(scenario))
+
+
+def _mixing_rounds(scenario: Scenario, groups: list[Cells]) -> list[list[Move[Rule]]]:
+    rounds = []
     for share, length in (1 / 2, max(1, scenario.buffer // 4)), (1 / 4, 1), (1 / 8, 0):
         moves: list[Move[Rule]] = [
             functools.partial(_shift, cells, giver, taker, share)
@@ -52,11 +83,7 @@ def hybrid(scenario: Scenario) -> Rule:
             moves.append(functools.partial(_limit_queue, cells, slice(None), step))
             moves.append(functools.partial(_limit_pool, cells, step))
         rounds.append(moves)
-    return _tune(scenario, starts, rounds)
-
-
-def _tune(scenario: Scenario, starts: list[Rule], rounds: list[list[Move[Rule]]]) -> Rule:
-    return climb(starts, rounds, lambda rule: score(rule, scenario))
+    return rounds
 
 
 def _threshold_starts(scenario: Scenario) -> list[Rule]:
@@ -126,6 +153,11 @@ def _shift(cells: Cells, giver: int, taker: int, share: float, rule: Rule) -> Ru
     mix[..., giver] -= moved
     mix[..., taker] += moved
     return dataclasses.replace(rule, mix=mix) if moved.any() else None
+
+
+def _move_bar(step: float, rule: Rule) -> Rule:
+    assert isinstance(rule, Filter)
+    return dataclasses.replace(rule, bar=rule.bar + step)
 
 
 def _limit_queue(cells: Cells, turn: slice, step: int, rule: Rule) -> Rule | None:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrsa_baselines.overlaps import best_without_coding, told_overlaps
 from mrsa_baselines.theory import optimal_sfp
 from mrsa_gym import load_scenario
 from mrsa_gym.scenario.loading import ScenarioLike
@@ -16,7 +17,8 @@ class Bounds(NamedTuple):
     capacity: float
     """min(R, S_ul)."""
     uncoded: float | None
-    """The optimal SFP with unbounded buffers and a free split. Only on the paper's uplink."""
+    """The optimal SFP with unbounded buffers and a free split, for relays that are alike on an
+    on-off uplink. Where that switches, they are told the regime."""
 
 
 def bounds(scenario: ScenarioLike = "code") -> Bounds:
@@ -32,4 +34,6 @@ def bounds(scenario: ScenarioLike = "code") -> Bounds:
     if scenario.has_paper_uplink:
         optimum = optimal_sfp(scenario.rate, scenario.relays, scenario.sensing, *scenario.channel)
         uncoded = float(optimum.throughput)
+    elif (formulas := scenario.formulas) and formulas.relays_alike:
+        uncoded = best_without_coding(told_overlaps(formulas, scenario.sensing + 1), scenario.rate)
     return Bounds(collected, min(scenario.rate, collected), uncoded)

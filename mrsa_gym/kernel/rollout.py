@@ -28,8 +28,6 @@ class Desk(NamedTuple):
 
 
 class Job(NamedTuple):
-    first_env: int
-    last_env: int
     slots: int
     key: np.uint64  # of the random numbers for the actions
     drawn: int  # of those, so far
@@ -56,8 +54,8 @@ def roll_out(
     chunk = first_chunk(seat)
     while chunk != NO_CHUNK:
         for tile in envs_of(seat, chunk):
-            first = job.first_env + TILE * int(np.int64(tile))
-            last = min(first + TILE, job.last_env)
+            first = TILE * int(np.int64(tile))
+            last = min(first + TILE, len(job.totals))
             top, end = first * relays, last * relays
             rows, asked, table = desk.rows[top:end], desk.asked[top:end], desk.table[top:end]
             alone = Seat(seat.board, 0, 0, first, last - first)

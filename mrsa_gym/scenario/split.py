@@ -16,6 +16,15 @@ def relay_rates(scenario: Scenario) -> np.ndarray:
     return rate_units(scenario) / GRANT
 
 
+def shares_of_rate(scenario: Scenario) -> tuple[float, ...]:
+    return shares_of(relay_rates(scenario))
+
+
+def shares_of(weights: np.ndarray) -> tuple[float, ...]:
+    weights = weights if weights.any() else np.ones(len(weights))
+    return tuple((weights / weights.sum()).round(9).tolist())
+
+
 def rate_units(scenario: Scenario) -> np.ndarray:
     """The same in whole 1e-9 grants, rounded so that their sum is the scenario's rate."""
     if scenario.split == "equal" or scenario.relays == 1:

@@ -7,7 +7,6 @@ from typing import Any
 from mrsa_agents import Agent
 from mrsa_baselines import Entry, NoExactValue, bounds, exact_throughput
 from mrsa_baselines.rule import Rule
-from mrsa_baselines.splits import shares_of
 from mrsa_baselines.upper_bounds import Bounds
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.records import Agents, Estimate, Kind, Method, Results, Row
@@ -15,7 +14,7 @@ from mrsa_gym import Evaluation, InputError, Scenario, load_scenario
 from mrsa_gym.evaluation import SLOTS, Plan, measure
 from mrsa_gym.policies import Policy, is_centralised
 from mrsa_gym.scenario.loading import ScenarioLike
-from mrsa_gym.scenario.split import relay_rates
+from mrsa_gym.scenario.split import shares_of_rate
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.storage import Document, stamped
 
@@ -122,7 +121,7 @@ def _row(entry: Entry, measured: Evaluation) -> Row:
         memory=entry.memory,
         started_from=agent.origin.get("started_from") if agent else None,
         trained_with=agent.trained_with(scenario) if agent else {},
-        shares=None if priced else shares_of(relay_rates(scenario)),
+        shares=None if priced else shares_of_rate(scenario),
         changes=entry.changes,
         overspends=priced and measured.rate_used > allowance,
         bounds_at_rate_used=limits if priced else None,

@@ -8,7 +8,7 @@ import numpy as np
 import mrsa_agents
 from mrsa_agents.agent import best_seed, shipped_seeds
 from mrsa_baselines import Entry, baseline
-from mrsa_baselines.catalogue import NAMES
+from mrsa_baselines.catalogue import NAMES, rule_names
 from mrsa_baselines.splits import own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import failure_of, unknown
@@ -51,15 +51,11 @@ def default_baselines(scenario: Scenario) -> list[str]:
     names = ["forward-all", "agnostic", "sfp"]
     if not scenario.has_paper_uplink:
         names.insert(1, "best-relay")
-    if scenario.has_budget:
-        return names
-    if not np.allclose(np.multiply(own_split(scenario), scenario.rate), relay_rates(scenario)):
-        names.append("sfp@own-split")
-    names.append("rlc")
-    if scenario.field and scenario.is_stream:
-        names.append("code-all")
-    names += ["threshold", "take-turns"]
-    return [*names, "hybrid:untuned", "hybrid"] if scenario.field else names
+    if not scenario.has_budget:
+        if not np.allclose(np.multiply(own_split(scenario), scenario.rate), relay_rates(scenario)):
+            names.append("sfp@own-split")
+        names.append("rlc")
+    return names + rule_names(scenario)
 
 
 def suite_name(scenario: Scenario) -> str | None:

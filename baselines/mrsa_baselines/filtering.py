@@ -1,0 +1,105 @@
+"""A rule for weather: each relay keeps the Bayes posterior of the regime, and acts on it."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from mrsa_baselines.overlaps import kinds_of, told_overlaps
+from mrsa_baselines.rule import Rule, Tables, class_of, relay_of, respond
+from mrsa_gym.kernel.jit import compiled, indices, inlined
+from mrsa_gym.playing import Kernel
+from mrsa_gym.uplinks.kind import Formulas
+
+# Around the bar, keenness rises from 0 to 1 over this range, so that any budget can be met.
+_RAMP = 0.01
+_RAREST = 1e-12  # No evidence rules a regime out for good.
+
+
+class Model(NamedTuple):
+    """What a relay knows of the channel."""
+
+    likelihood: np.ndarray  # (classes, 2, regimes) of sensing a class, and decoding or not
+    novelty: np.ndarray  # (relays, classes, regimes) the chance that no earlier relay decoded too
+    leaving: float  # the chance of moving to one given other regime
+
+    @classmethod
+    def of(cls, formulas: Formulas, classes: int) -> "Model":
+        regimes, told = len(formulas.loads), told_overlaps(formulas, classes)
+        slots = np.bincount(told.classes[:, 0], told.frequency / kinds_of(formulas).senders)
+        slots = np.pad(slots, (0, told.class_count - len(slots))).reshape(regimes, classes)
+        slots[:, 0] = 1 / regimes - slots[:, 1:].sum(1)  # It holds the slots without a sender too.
+        decoded = told.by_class(0).reshape(regimes, classes)
+        likelihood = np.stack([slots - decoded, decoded]).transpose(2, 0, 1)
+        relays = range(formulas.erasures.shape[1])
+        novelty = np.array([told.novelty(k).reshape(regimes, classes).T for k in relays])
+        leaving = 1 / formulas.dwell / max(regimes - 1, 1)
+        return cls(np.maximum(likelihood, _RAREST).copy(), novelty, leaving)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Filter(Rule):
+    """A relay is keen on a packet whose expected novelty is above the bar, and otherwise wary.
+
+    The tables have two entries for each class: wary, then keen.
+    """
+
+    model: Model
+    bar: float
+
+    @classmethod
+    def around(cls, wary: Rule, keen: Rule, model: Model, bar: float) -> "Filter":
+        tables = {
+            name: np.stack([getattr(wary, name), getattr(keen, name)], 2).reshape(
+                len(keen.mix), -1, *getattr(keen, name).shape[2:]
+            )
+            for name in ("mix", "queue_limit", "pool_limit")
+        }
+        return cls(**vars(keen) | tables, model=model, bar=float(bar))
+
+    def initial_state(self, relays: int) -> np.ndarray:
+        regimes = self.model.novelty.shape[-1]
+        return np.full((relays, regimes), 1 / regimes, np.float32)
+
+    def __call__(self, rows: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
+        return self.kernel.remember(rows, state)
+
+    @property
+    def kernel(self) -> Kernel:
+        plain = super().kernel
+        parameters, regimes = (plain.parameters, self.model, self.bar), self.model.novelty.shape[-1]
+        return plain._replace(decide=decide, parameters=parameters, cells=regimes)
+
+
+@compiled
+def decide(
+    parameters: tuple[Tables, Model, float],
+    rows: np.ndarray,
+    beliefs: np.ndarray,
+    asked: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    tables, model, bar = parameters
+    for i in indices(0, len(rows)):
+        seen = model.likelihood[class_of(tables, rows[i]), np.uint8(rows[i, 0] > 0)]
+        _update(beliefs[i], seen, model.leaving)
+    for i in indices(0, len(asked)):
+        row, belief = rows[np.uint64(asked[i])], beliefs[np.uint64(asked[i])]
+        k, kind, novelty = relay_of(tables, row), class_of(tables, row), 0.0
+        for regime in indices(0, len(belief)):
+            novelty += belief[regime] * model.novelty[k, kind, regime]
+        keenness = min(max((novelty - bar) / _RAMP + 0.5, 0), 1)
+        wary = respond(tables, row, kind + kind)
+        keen = respond(tables, row, kind + kind + np.uint64(1))
+        for action in range(out.shape[1]):
+            out[i, action] = wary[action] + keenness * (keen[action] - wary[action])
+
+
+@inlined
+def _update(belief: np.ndarray, likelihood: np.ndarray, leaving: float) -> None:
+    total, staying = 0.0, 1 - len(belief) * leaving
+    for regime in indices(0, len(belief)):
+        belief[regime] = max(staying * belief[regime] + leaving, _RAREST) * likelihood[regime]
+        total += belief[regime]
+    for regime in indices(0, len(belief)):
+        belief[regime] /= total
