@@ -2,7 +2,8 @@
 
 from mrsa_baselines import theory
 from mrsa_baselines.catalogue import Entry, baseline
+from mrsa_baselines.ceilings import ceiling
 from mrsa_baselines.exact import NoExactValue, exact_throughput
 from mrsa_baselines.upper_bounds import bounds
 
-__all__ = ["Entry", "NoExactValue", "baseline", "bounds", "exact_throughput", "theory"]
+__all__ = ["Entry", "NoExactValue", "baseline", "bounds", "ceiling", "exact_throughput", "theory"]

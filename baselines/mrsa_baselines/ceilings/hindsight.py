@@ -1,0 +1,81 @@
+"""The most that a planner delivers who sees all traffic in advance: a minimum cut in time."""
+
+import math
+
+import numpy as np
+
+from mrsa_baselines.ceilings.schedule import schedule_of
+from mrsa_gym import Scenario
+from mrsa_gym.evaluation import half_width
+from mrsa_gym.kernel.jit import compiled, indices
+from mrsa_gym.playing import Match
+from mrsa_gym.seeds import Purpose
+from mrsa_gym.simulator import Simulator
+
+_MOST_RELAYS = 10  # The work grows as 2 ** relays.
+_RUNS = 32
+_WORK = 2**27  # slots times relays times sets of relays
+_FEWEST_SLOTS, _MOST_SLOTS = 1000, 2**15  # in a run
+_WARM_UP = 0.1  # of a run
+
+
+def hindsight(scenario: Scenario) -> float | None:
+    """The upper end of its 95% interval. None for too many relays."""
+    relays, period = scenario.relays, scenario.period
+    if relays > _MOST_RELAYS:
+        return None
+    uplink = scenario.source.for_purpose(Purpose.EVALUATION)
+    slots = int(np.clip(_WORK // (_RUNS * relays * 2**relays), _FEWEST_SLOTS, _MOST_SLOTS))
+    unit = uplink.length or period
+    runs, slots = 1 if uplink.length else _RUNS, math.ceil(slots / unit) * unit
+    # A stream's buffers must fill first. A record is then measured in whole rounds.
+    warm_up = math.ceil(max(_WARM_UP * slots, scenario.buffer**2) / period) * period
+    warm_up = 0 if scenario.in_frames else min(warm_up, 4 * _MOST_SLOTS)
+
+    plain = scenario.replace(field="none", deadline=None)
+    simulator = Simulator(plain, runs, purpose=Purpose.EVALUATION, stock=warm_up + slots)
+    heard = Match(simulator, Purpose.EVALUATION, 0).simulator.block.heard[1 : 1 + warm_up + slots]
+    grants, room = schedule_of(scenario, len(heard))
+    staying, leaving = np.minimum(grants, room), room
+    if scenario.in_frames:  # Nothing is carried over a frame's end.
+        leaving[period - 1 :: period] = staying[period - 1 :: period]
+    cuts, collected = np.zeros((runs, len(heard))), np.zeros(runs)
+    for run in range(runs):
+        traffic = np.ascontiguousarray(heard[:, run])
+        _cheapest_cuts(traffic, staying, leaving, np.zeros(2**relays, np.int64), cuts[run])
+        collected[run] = np.count_nonzero(traffic[warm_up:] == np.arange(relays)) / slots
+    flows = (cuts[:, -1] - (cuts[:, warm_up - 1] if warm_up else 0)) / slots
+    if runs == 1:  # A measurement may meet the grants in another phase, and end with empty buffers.
+        return float(flows[0] + relays * scenario.buffer / slots)
+    if scenario.formulas and collected.std():  # The luck of the draw is known, and taken out.
+        luck = collected - uplink.added_throughput(relays).sum()
+        flows -= np.cov(flows, luck)[0, 1] / luck.var(ddof=1) * luck
+    return float(flows.mean() + half_width(flows))
+
+
+@compiled
+def _cheapest_cuts(
+    heard: np.ndarray, staying: np.ndarray, leaving: np.ndarray, costs: np.ndarray, out: np.ndarray
+) -> None:
+    """`costs[s]` is the cheapest cut so far that has the set s of relays on the source's side.
+
+    A packet costs 1 if a relay on the sink's side decoded it. A relay pays its grants for
+    `staying` on the source's side, and what it can hold for `leaving`.
+    """
+    slots, relays = heard.shape
+    for slot in range(slots):
+        for first in range(relays):
+            if heard[slot, first] == first:
+                decoders = 0
+                for k in range(first, relays):
+                    decoders |= (heard[slot, k] == first) << k
+                for sources in indices(0, len(costs)):
+                    costs[sources] += np.int64(sources) & decoders != decoders
+        for k in range(relays):
+            bit = np.uint64(1 << k)
+            for sources in indices(0, len(costs)):
+                if not sources & bit:
+                    outside, inside = costs[sources], costs[sources | bit]
+                    costs[sources] = min(outside, inside + leaving[slot, k])
+                    costs[sources | bit] = min(outside, inside + staying[slot, k])
+        out[slot] = costs[0]  # Whatever is still held counts as delivered.

@@ -1,0 +1,65 @@
+"""The most that relays forward who are told each other's past: induction over all queues."""
+
+import numpy as np
+
+from mrsa_baselines.ceilings.schedule import schedule_of
+from mrsa_baselines.overlaps import kinds_of
+from mrsa_gym import Scenario
+
+_MOST_WORK = 2**28  # in one pass: slots, times the choices in all states
+_OVERHEAD = 2**13  # of a slot, in such choices
+_FIRST_WINDOW = 2**9
+_TOLERANCE = 2e-5
+
+
+def shared_past(scenario: Scenario) -> float | None:
+    """None unless it is a small stream without coding, on the paper's channel."""
+    formulas = scenario.formulas
+    if not formulas or formulas.switches or scenario.field or not scenario.is_stream:
+        return None
+    states = (scenario.buffer + 1) ** scenario.relays
+    work = states * 2**scenario.relays * (scenario.sensing + 1) + _OVERHEAD
+    previous, window = np.inf, _FIRST_WINDOW
+    while work * window <= _MOST_WORK:
+        value = _mean_gain(scenario, window)
+        if abs(value - previous) < _TOLERANCE:
+            return value + _TOLERANCE
+        previous, window = value, 2 * window
+    return None
+
+
+def _mean_gain(scenario: Scenario, window: int) -> float:
+    """What one more slot adds to the best expected total, far from the end of time."""
+    relays, lengths = scenario.relays, scenario.buffer + 1
+    sets = np.indices((2,) * relays).reshape(relays, -1).T  # (sets, relays) of flags
+    queues = np.indices((lengths,) * relays).reshape(relays, -1)
+    place = lengths ** np.arange(relays)[::-1]
+    grown = place @ np.minimum(queues + sets[:, :, None], lengths - 1)  # (sets, states)
+    reward, arrivals = _choices(scenario, sets)
+    grants, room = schedule_of(scenario, 2 * window)
+
+    values, gains = np.zeros(queues.shape[1]), []
+    for granted, fitting in zip(grants[::-1], room[::-1], strict=True):
+        later = values[place @ np.maximum(queues - granted[:, None], 0)]
+        worth = reward[..., None] + arrivals @ later[grown]  # (classes, sets, states)
+        overflows = sets @ (queues >= fitting[:, None]) > 0
+        values = np.where(overflows, -np.inf, worth).max(axis=1).sum(axis=0)
+        gains.append(values[0])
+        values -= values[0]
+    # The grants are almost periodic. A smooth window averages their pattern out far faster.
+    return float(np.average(gains[window:], weights=np.hanning(window)))
+
+
+def _choices(scenario: Scenario, sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each class and each set of relays that would take a packet, times the class's chance:
+    the distinct packets taken, and the chance of each set of relays that do take one."""
+    assert scenario.formulas
+    _, senders, frequency, decoded = kinds_of(scenario.formulas)
+    member = np.minimum(senders - 1, scenario.sensing) == np.arange(scenario.sensing + 1)[:, None]
+    taking = decoded[:, None] * sets  # (kinds, sets, relays) one given packet
+    reward = (member * frequency) @ (1 - (1 - taking).prod(-1))
+    growing = (senders[:, None, None] * taking)[:, :, None]
+    chances = np.where(sets, growing, 1 - growing).prod(-1)  # (kinds, sets, sets)
+    arrivals = np.tensordot(member * frequency / senders, chances, 1)
+    arrivals[0, :, 0] += 1 - (frequency / senders).sum()  # the slots without a sender
+    return reward, arrivals
