@@ -3,8 +3,10 @@
 import codecs
 import math
 import numbers
+import os
 import reprlib
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -65,6 +67,19 @@ def items(value: object) -> list[Any] | None:
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         return list(value)
     return None
+
+
+def paths(name: str, value: object, folder: str | os.PathLike[str] = "") -> tuple[str, ...]:
+    """One path or several, starting from `folder`. A comma parts them, unless it is in a name."""
+    listed = list(value) if isinstance(value, list | tuple) else [value]
+    texts = [os.fspath(path) if isinstance(path, str | os.PathLike) else "" for path in listed]
+    if not texts or not all(isinstance(text, str) and text and "\0" not in text for text in texts):
+        raise refusal(name, "the path of a file or folder, or a list of paths", value)
+    if isinstance(value, str) and not os.path.lexists(Path(folder, value)):
+        parts = [part for part in items(value) or () if part]
+        if any(os.path.lexists(Path(folder, part)) for part in parts):
+            texts = parts
+    return tuple(str(Path(folder, text)) if folder else text for text in texts)
 
 
 def per_relay(name: str, value: object, relays: int) -> tuple[float, ...] | None:

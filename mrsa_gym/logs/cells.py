@@ -10,6 +10,8 @@ from mrsa_gym.errors import InputError
 from mrsa_gym.logs import limits
 
 UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
+POSSIBLE_RSSI = (-165, -1)  # dBm
+POSSIBLE_SNR = (-40, 40)  # dB
 
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null", "nil", "\\n", "-inf"}
 _MINUS_SIGNS = str.maketrans("−–—", "---")
@@ -106,7 +108,7 @@ def plain_name(text: str) -> str:
 
 def name_key(name: str) -> str:
     """What all spellings of a plain name have in common."""
-    key = unicodedata.normalize("NFKC", name).casefold()
+    key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
     return re.sub("[-:]", "", key) if _SEPARATED_EUI.fullmatch(key) else key
 
 

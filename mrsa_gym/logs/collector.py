@@ -4,51 +4,28 @@ import math
 from array import array
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
 
 from mrsa_gym.errors import InputError
 from mrsa_gym.logs import cells
+from mrsa_gym.logs.cells import POSSIBLE_RSSI, POSSIBLE_SNR
+from mrsa_gym.logs.fields import Named
+from mrsa_gym.logs.records import Reception, Record
 from mrsa_gym.logs.report import NO_RECEPTIONS, Report
 from mrsa_gym.logs.times import Clock
-
-_POSSIBLE_RSSI = (-165, -1)  # dBm
-_POSSIBLE_SNR = (-40, 40)  # dB
-
-
-class Reception(NamedTuple):
-    """What one gateway measured, as the file spells it."""
-
-    gateway: str
-    snr: object
-    rssi: object
-
-
-class Record(NamedTuple):
-    """One JSON record or CSV row, as the file spells it. A missing field is None."""
-
-    line: int
-    content: str  # equal for a record and its repeats
-    is_whole: bool  # False if other records may hold more receptions of the same packet
-    receptions: list[Reception]
-    device: object
-    counter: object
-    packet_id: object
-    time: object
-    frequency: object
-    spreading_factor: object
-    data_rate: object
 
 
 class Collector:
     def __init__(
-        self, not_heard: tuple[float, ...] | None, dates: str | None, report: Report
+        self, not_heard: tuple[float, ...] | None, dates: str | None, named: Named, report: Report
     ) -> None:
         self.report = report
         self.not_heard = not_heard
+        self.named = named
         self.gateway_names: list[str] = []  # one for each spelling
         # (records,)
         self.clock = Clock(dates, report)
         self.content = array("q")
+        self.origin = array("q")  # records of one origin number their packets alike
         self.is_whole = array("b")
         self.device = array("q")
         self.counter = array("d")
@@ -66,18 +43,25 @@ class Collector:
         self._devices: dict[str, int] = {}
         self._doubtful: Counter[float] = Counter()
         self._first_doubt: dict[float, str] = {}
-        self._lone_zero_snr = 0  # the first line where an SNR of 0 is all that a gateway has
+        self._lone_zero_snr = ""  # the first place where an SNR of 0 is all that a gateway has
 
-    def add(self, record: Record, *, needs_reading: bool) -> None:
+    def add(self, record: Record, *, needs_reading: bool, server: str = "") -> None:
         """Keep `record` if a gateway heard it.
 
         With `needs_reading`, as in a table, a gateway without RSSI and SNR has not heard it.
+        A `server` gives a packet the same id in every file.
         """
         line, before = record.line, len(self.record)
-        for reception in record.receptions:
+        if record.is_simulated:
+            self.report.skip("simulated uplinks")
+            return
+        sound = [reception for reception in record.receptions if not reception.is_corrupt]
+        corrupt = len(record.receptions) - len(sound)
+        self.report.skip("receptions with a bad CRC", corrupt)
+        for reception in sound:
             self._add_reception(reception, line, needs_reading)
         if len(self.record) == before:
-            self.report.skip(NO_RECEPTIONS)
+            self.report.skip(NO_RECEPTIONS, not corrupt)
             return
         self.clock.add(record.time, line)
         self.content.append(hash(record.content))
@@ -85,6 +69,7 @@ class Collector:
         self.device.append(self._device(record.device))
         self.counter.append(self._read(cells.number, "counters", record.counter, line))
         has_id = not cells.is_blank(record.packet_id)
+        self.origin.append(hash(server if server and has_id else self.report.file))
         self.packet_id.append(hash(f"id {record.packet_id}".lower()) if has_id else 0)
         self.frequency.append(self._read(cells.megahertz, "frequencies", record.frequency, line))
         factor, rate = record.spreading_factor, record.data_rate
@@ -121,23 +106,23 @@ class Collector:
         if cells.is_blank(reception.gateway):
             self.report.flaw("receptions without a gateway id, left out", line)
             return
-        if abs(snr) > _POSSIBLE_SNR[1] and snr in marks:
+        if abs(snr) > POSSIBLE_SNR[1] and snr in marks:
             snr = math.nan
         if needs_reading:
-            if rssi < _POSSIBLE_RSSI[0] or rssi > _POSSIBLE_RSSI[1]:
-                self._doubt("RSSI", rssi, line)
-            if snr < _POSSIBLE_SNR[0] or snr > _POSSIBLE_SNR[1]:
-                self._doubt("SNR", snr, line)
+            if rssi < POSSIBLE_RSSI[0] or rssi > POSSIBLE_RSSI[1]:
+                self._doubt("RSSI", rssi, self.report.place(line))
+            if snr < POSSIBLE_SNR[0] or snr > POSSIBLE_SNR[1]:
+                self._doubt("SNR", snr, self.report.place(line))
             if snr == 0 and math.isnan(rssi):
-                self._lone_zero_snr = self._lone_zero_snr or line
+                self._lone_zero_snr = self._lone_zero_snr or self.report.place(line)
         self.record.append(len(self.content))
         self.gateway.append(self._gateway(reception.gateway))
         self.snr.append(snr)
         self.rssi.append(rssi)
 
-    def _doubt(self, field: str, value: float, line: int) -> None:
+    def _doubt(self, field: str, value: float, place: str) -> None:
         if value not in self._first_doubt:
-            self._first_doubt[value] = f"the {field} of {value:g} on line {line}"
+            self._first_doubt[value] = f"the {field} of {value:g} on {place}"
         self._doubtful[value] += 1
 
     def _read(
@@ -163,5 +148,5 @@ class Collector:
     def _device(self, value: object) -> int:
         spelling = "" if cells.is_blank(value) else str(value)
         if spelling not in self._devices:
-            self._devices[spelling] = hash(cells.name_key(cells.plain_name(spelling)).rstrip("."))
+            self._devices[spelling] = hash(cells.name_key(cells.plain_name(spelling)))
         return self._devices[spelling]

@@ -9,13 +9,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from mrsa_gym.errors import InputError
 from mrsa_gym.logs import limits
-from mrsa_gym.logs.cells import field_key, is_blank, number, shown
-from mrsa_gym.logs.collector import Collector, Reception, Record
-from mrsa_gym.logs.csv_layout import Layout, find_layout
+from mrsa_gym.logs.cells import field_key, shown
+from mrsa_gym.logs.choice import SAMPLE_ROWS
+from mrsa_gym.logs.collector import Collector
+from mrsa_gym.logs.fields import OF_RECEPTION, Named
+from mrsa_gym.logs.layout import Layout, find_layout
 from mrsa_gym.logs.report import CUT_OFF, Report
 from mrsa_gym.logs.text import too_long
-
-SAMPLE_LINES = 200
 
 _SEPARATORS = ",;\t|"
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
@@ -30,59 +30,51 @@ class Table:
     layout: Layout
 
 
-def find_table(start: Sequence[str]) -> Table | None:
+def find_table(start: Sequence[str], named: Named) -> Table | None:
     """The header among the first lines: the line and separator that explain most columns."""
     best = None
     for separator in _SEPARATORS:
         rows = [_split(line, separator) for line in start]
+        sample = [dict(enumerate(row)) for row in rows]
         for index, header in enumerate(rows[: limits.LINES_ABOVE_HEADER + 1]):
             if len(header) < 2:
                 continue
-            layout = find_layout(header, rows[index + 1 :])
-            rank = (bool(layout.receivers), layout.recognised)
-            if layout.recognised and (best is None or rank > best[0]):
+            below = [row for row in sample[index + 1 :] if any(row.values())]
+            layout = find_layout(dict(enumerate(header)), below, named)
+            rank = (layout.is_log, len(layout.choice.columns) + len(layout.receivers), len(header))
+            if best is None or rank > best[0]:
                 best = rank, Table(index, separator, header, rows[index + 1 :], layout)
     return best[1] if best else None
 
 
-def read_csv(lines: Iterator[str], table: Table, collector: Collector) -> str:
-    """Collect every row of `table` from all `lines` of the file, and name the format."""
+def read_csv(lines: Iterator[str], table: Table, collector: Collector) -> None:
+    """Collect every row of `table` from all `lines` of the file."""
     layout, report = table.layout, collector.report
     _check_header(table)
     above = list(itertools.islice(lines, table.lines_above + 1))[:-1]
     report.skip("lines above the header", sum(any(_split(line, table.separator)) for line in above))
-    if layout.note:
-        report.note(layout.note)
+    layout.tell(report)
+    report.formats.add(f"CSV, {layout.name}")
 
-    has_readings = layout.receivers[0].snr is not None or layout.receivers[0].rssi is not None
-    has_gaps = False
-    # Most cells of a large grid say "not heard"; these need not be read as numbers.
+    has_readings, has_gaps = layout.has_readings, False
     marks = {f"{mark:{style}}" for mark in collector.not_heard or () for style in (".15g", "")}
     for count, (line, row) in enumerate(_data_rows(lines, table, report)):
-        if count == SAMPLE_LINES and collector.not_heard is None:
+        if count == SAMPLE_ROWS and collector.not_heard is None:
             collector.settle_marks(zero_snr_is_doubtful=False)  # ask before a long wait
-        record = _record(row, line, layout, marks)
+        record = layout.record(dict(enumerate(row)), line, "\0".join(row).rstrip("\0"), marks)
         has_gaps = has_gaps or len(record.receptions) < len(layout.receivers)
         collector.add(record, needs_reading=has_readings)
     # A table with a cell for every gateway and no empty ones must mark "not heard" somehow.
-    is_grid = layout.receivers[0].gateway is None
-    collector.settle_marks(zero_snr_is_doubtful=is_grid and not has_gaps)
-    return "CSV, one row per reception" if layout.row_per_reception else "CSV, columns per gateway"
+    collector.settle_marks(zero_snr_is_doubtful=not (layout.used.get("gateway") or has_gaps))
 
 
 def _check_header(table: Table) -> None:
-    layout, where = table.layout, f"the header on line {table.lines_above + 1}"
-    if layout.row_per_reception and layout.columns.keys().isdisjoint(
-        {"counter", "sequence", "packet_id", "payload", "time", "date"}
-    ):
-        raise InputError(
-            f"{where} does not tell which rows belong to one packet; "
-            "add a column named fcnt, packet_id or time"
-        )
+    where = f"the header on line {table.lines_above + 1}"
+    table.layout.check(where)
     uses = Counter(table.header)
-    for receiver in layout.receivers:
-        for column in (receiver.gateway, receiver.snr, receiver.rssi):
-            if column is not None and uses[table.header[column]] > 1:
+    for field in OF_RECEPTION:
+        for column in table.layout.used.get(field, ()):
+            if uses[table.header[column]] > 1:
                 raise InputError(
                     f"{where} has the column {shown(table.header[column])} twice; "
                     "number them, as in gateway_1, rssi_1, gateway_2, rssi_2"
@@ -165,56 +157,16 @@ def _data_rows(
             report.skip(CUT_OFF)
         else:
             rows_are_ragged = True
-            report.flaw("rows with fewer cells than the header, filled with empty ones", line)
+            flaw = "rows with fewer cells than the header, filled with empty ones"
+            report.flaw(flaw, line, is_loss=False)
             yield line, row + [""] * (width - len(row))
 
 
 def _is_cut_short(row: Sequence[str], table: Table) -> bool:
     """Whether the last cell is read, shorter than any other in its column, and the start of one."""
-    last, layout = len(row) - 1, table.layout
-    is_read = last in layout.columns.values() or any(
-        last in (receiver.gateway, receiver.snr, receiver.rssi) for receiver in layout.receivers
-    )
+    last = len(row) - 1
+    is_read = any(last in columns for columns in table.layout.used.values())
     others = [other[last] for other in table.sample if len(other) == len(row) and other != row]
     others = [cell for cell in others if cell] if row[last] else others
     is_shortest = all(len(row[last]) < len(cell) for cell in others)
     return is_read and is_shortest and any(cell.startswith(row[last]) for cell in others)
-
-
-def _record(row: Sequence[str], line: int, layout: Layout, marks: set[str]) -> Record:
-    def cell(column: int | None) -> str | None:
-        return None if column is None else row[column] or None
-
-    field = {name: row[column] or None for name, column in layout.columns.items()}.get
-    receptions = []
-    for receiver in layout.receivers:
-        snr, rssi = cell(receiver.snr), cell(receiver.rssi)
-        if (rssi or snr) in marks:
-            continue
-        if layout.row_per_reception or not (is_blank(snr) and is_blank(rssi)):
-            name = receiver.name if receiver.gateway is None else row[receiver.gateway]
-            receptions.append(Reception(name, snr, rssi))
-
-    counter, packet_id = field("counter"), field("packet_id") or field("sequence")
-    # Among gateways' own times, a sequence number is better used as an id, which outweighs them.
-    has_gateway_times = layout.row_per_reception and "time" in layout.columns
-    if counter is None and not has_gateway_times and number(field("sequence")) is not None:
-        counter, packet_id = field("sequence"), field("packet_id")
-    if counter is None and packet_id is None and layout.row_per_reception:
-        packet_id = field("payload")
-    time, date = field("time"), field("date")
-    if date and time and re.match(r"\d\d?:\d\d", time):
-        time = f"{date} {time}"
-    return Record(
-        line=line,
-        content="\0".join(row).rstrip("\0"),
-        is_whole=not layout.row_per_reception,
-        receptions=receptions,
-        device=field("device"),
-        counter=counter,
-        packet_id=packet_id,
-        time=time if "time" in layout.columns else date,
-        frequency=field("frequency"),
-        spreading_factor=field("spreading_factor"),
-        data_rate=field("data_rate"),
-    )

@@ -1,126 +1,123 @@
-"""What servers and CSV headers call each field. Names are written as `cells.field_key` gives
-them, the preferred one first, and dots lead into nested objects.
-"""
+"""What servers and tables call each field, and what the user calls it with `--columns`."""
 
-import dataclasses
+import functools
 import re
+from collections.abc import Mapping
 
-Paths = tuple[tuple[str, ...], ...]
+from mrsa_gym.errors import InputError, unknown
+from mrsa_gym.inputs import values
+from mrsa_gym.logs.cells import field_key
 
+Named = tuple[tuple[str, str], ...]
+"""Pairs of a field and the column that the user named for it, or "none"."""
 
-def _paths(names: str) -> Paths:
-    return tuple(tuple(name.split(".")) for name in names.split())
+IN_LIST = "[]."
+"""Joins the name of a list of receptions to a field of its entries: `rxInfo[].rssi`."""
 
-
-@dataclasses.dataclass(frozen=True)
-class Server:
-    name: str
-    receptions: Paths
-    # In a record:
-    device: Paths
-    counter: Paths
-    packet_id: Paths
-    time: Paths
-    frequency: Paths
-    spreading_factor: Paths
-    data_rate: Paths
-    # In a reception:
-    gateway: Paths
-    gateway_time: Paths
-    omits_zeros: bool = False
-
-
-SNR = _paths("snr lorasnr lsnr")
-RSSI = _paths("rssi channelrssi signalrssi")
-
-CHIRPSTACK_V3 = Server(
-    name="ChirpStack v3",
-    receptions=_paths("rxinfo"),
-    device=_paths("deveui deviceinfo.deveui devaddr devicename"),
-    counter=_paths("fcnt"),
-    packet_id=_paths("deduplicationid"),
-    time=_paths("publishedat time timestamp date receivedat"),
-    frequency=_paths("txinfo.frequency"),
-    spreading_factor=_paths(
-        "txinfo.modulation.lora.spreadingfactor txinfo.loramodulationinfo.spreadingfactor "
-        "txinfo.datarate.spreadfactor"
-    ),
-    data_rate=_paths("dr txinfo.dr"),
-    gateway=_paths("gatewayid mac"),
-    gateway_time=_paths("nstime time gwtime"),
-)
-CHIRPSTACK_V4 = dataclasses.replace(CHIRPSTACK_V3, name="ChirpStack v4", omits_zeros=True)
-THINGS_STACK = Server(
-    name="The Things Stack",
-    receptions=_paths("uplinkmessage.rxmetadata"),
-    device=_paths("enddeviceids.deveui enddeviceids.deviceid enddeviceids.devaddr"),
-    counter=_paths("uplinkmessage.fcnt"),
-    # The network server's time is the same in every event that carries the uplink.
-    packet_id=_paths("uplinkmessage.receivedat"),
-    time=_paths("receivedat uplinkmessage.receivedat"),
-    frequency=_paths("uplinkmessage.settings.frequency"),
-    spreading_factor=_paths("uplinkmessage.settings.datarate.lora.spreadingfactor"),
-    data_rate=_paths("uplinkmessage.settings.datarateindex"),
-    gateway=_paths(
-        "packetbroker.forwardergatewayeui packetbroker.forwardergatewayid "
-        "gatewayids.gatewayid gatewayids.eui"
-    ),
-    gateway_time=_paths("receivedat time"),
-    omits_zeros=True,
-)
-LORIOT = Server(
-    name="LORIOT",
-    receptions=_paths("gws"),
-    device=_paths("eui deveui"),
-    counter=_paths("fcnt"),
-    packet_id=_paths("seqno"),
-    time=_paths("ts time"),
-    frequency=_paths("freq"),
-    spreading_factor=_paths("sf"),
-    data_rate=_paths("dr"),
-    gateway=_paths("gweui"),
-    gateway_time=_paths("ts time"),
-)
-GATEWAY_LIST = Server(
-    name="JSON with a list of gateways",
-    receptions=_paths("gateways metadata.gateways hotspots"),
-    device=_paths("deveui hardwareserial devid deviceid device devaddr"),
-    counter=_paths("fcnt counter"),
-    packet_id=(),
-    time=_paths("time timestamp metadata.time receivedat reportedat"),
-    frequency=_paths("frequency freq metadata.frequency"),
-    spreading_factor=_paths("sf spreadingfactor"),
-    data_rate=_paths("dr datarate metadata.datarate"),
-    gateway=_paths("gatewayid gtwid gateway gweui id name"),
-    gateway_time=_paths("time rxtime reportedat"),
-)
-SERVERS = (CHIRPSTACK_V3, THINGS_STACK, LORIOT, GATEWAY_LIST)
-
-# Finds the receptions of any server in text that has not been decoded.
-RECEPTIONS_KEY = re.compile(r'"(rx_?info|rx_?metadata|gws|gateways|hotspots)\\?"', re.IGNORECASE)
-
-COLUMNS = {
+# As `field_key` gives them, the preferred one first. A name may span levels: gateway_ids.eui.
+NAMES = {
     field: tuple(names.split())
     for field, names in {
-        "gateway": "gatewayid gateway gwid gw gatewayeui gweui gtwid gatewaymac gatewayname "
-        "gwname basestationid basestation bsid bs receiverid receiver relay hotspot station",
-        "snr": "snr lorasnr lsnr gatewaysnr gwsnr rxsnr",
+        "gateway": "forwardergatewayeui forwardergatewayid gatewayid gateway gwid gw gatewayeui "
+        "gatewayidseui gweui gtwid gatewaymac gatewayname gwname basestationid basestation bsid bs "
+        "receiverid receiver relay hotspot station",
         "rssi": "rssi channelrssi signalrssi gatewayrssi gwrssi rxrssi rss signalstrength",
-        "device": "deveui deviceeui deviceid devid device enddeviceid devaddr deviceaddress "
-        "devicename nodeid nodeeui node sensorid sensor eui",
+        "snr": "snr lorasnr lsnr gatewaysnr gwsnr rxsnr",
+        "device": "deveui deviceeui hardwareserial deviceid devid device enddeviceid devaddr "
+        "deviceaddress devicename nodeid nodeeui node sensorid sensor eui",
         "counter": "fcnt fcntup framecounter framecount framecnt uplinkcounter packetcounter "
         "counter",
         # These restart like a counter, but beside one they tell packets apart like an id.
         "sequence": "seqno seq seqnum sequence sequencenumber packet packetno packetnumber pkt "
         "frame uplink slot",
-        "packet_id": "deduplicationid packetid pktid messageid msgid frameid",
+        # The Things Stack gives the network server's time in every event that carries the uplink.
+        "packet_id": "deduplicationid uplinkmessagereceivedat packetid pktid messageid msgid "
+        "frameid",
         # ChirpStack gives each reception an uplink id of its own, so these are a last resort.
         "payload": "phypayload physicalpayload uplinkid payload",
-        "time": "receivedat publishedat servertime timestamp datetime time rxtime ts receivetime "
-        "createdat unixtime epoch gatewaytime gwtime received t",
+        "time": "nstime receivedat uplinkmessagereceivedat publishedat servertime timestamp "
+        "datetime ts time rxtime receivetime reportedat createdat unixtime epoch gatewaytime "
+        "gwtime received t date day",
         "date": "date day",
         "frequency": "frequency freq",
         "spreading_factor": "sf spreadingfactor spreadfactor",
-        "data_rate": "dr datarate datr datarateindex",
+        "data_rate": "dr datarate datr datarateindex spreading",
+        "simulated": "simulated",
+        "crc": "crcstatus crc crcok crcvalid stat status",
     }.items()
 }
+OF_RECEPTION = ("gateway", "rssi", "snr")
+OF_PACKET = ("device", "counter", "sequence", "packet_id", "payload", "date", "simulated")
+SERVER_CLOCK = "nstime"  # the one time in a reception that is not the gateway's
+
+# The usual names of a list of receptions, also in text that has not been decoded.
+RECEPTIONS_KEY = re.compile(r'"(rx_?info|rx_?metadata|gws|gateways|hotspots)\\?"', re.IGNORECASE)
+UNIT = re.compile(
+    r"[(\[](dbm?|[kmg]?hz|m?s|utc)[)\]]|[ _](dbm?|[kmg]?hz|m?s|utc)$|(?<=rssi)[ _]?dbm", re.I
+)
+
+_IN_RECEPTION = NAMES | {"gateway": (*NAMES["gateway"], "id", "eui", "mac", "name")}
+# What a sensor reports, or an owner notes down, may be called anything.
+_FOREIGN = re.compile(
+    "object(json)?|decoded.*|payloadfields|normalizedpayload|tags|variables|locations?|lastbattery.*"
+)
+_SHORT = {"fcnt": "counter", "sf": "spreading_factor", "dr": "data_rate", "freq": "frequency"}
+_LONGEST_NAME = 300
+
+
+def named_columns(given: object) -> Named:
+    """The value of `--columns`, as text or a mapping, checked.
+
+    >>> named_columns("time=when, fcnt=radio.n")
+    (('counter', 'radio.n'), ('time', 'when'))
+    """
+    pairs: list[tuple[object, object]] = [(None, None)]
+    if values.is_none(given):
+        pairs = []
+    elif isinstance(given, str):
+        entries = re.split(r",(?=[\w\s-]+=)", given.strip(" ,"))
+        pairs = [entry.partition("=")[::2] for entry in entries if entry]
+    elif isinstance(given, Mapping):
+        pairs = list(given.items())
+    named: dict[str, str] = {}
+    for spelling, column in pairs:
+        if not (isinstance(column, str) and column.strip()):
+            raise values.refusal("columns", "pairs like gateway=station,time=when", given)
+        field = re.sub("[ -]", "_", str(spelling).strip().lower())
+        field = _SHORT.get(field, field)
+        if field not in NAMES:
+            raise InputError(f"columns: {unknown('field', spelling, NAMES)}")
+        if field in named:
+            raise InputError(f"columns names the {field} twice; keep one")
+        named[field] = column.strip()
+    return tuple(sorted(named.items()))
+
+
+@functools.lru_cache(maxsize=4096)
+def meanings(column: str, named: Named = ()) -> dict[str, tuple[int, ...]]:
+    """The fields that a column or dotted path may hold by its name, each with a rank.
+
+    The lowest rank is the best, and it starts below 0 if the user named the column.
+    """
+    parts = UNIT.sub("", column[:_LONGEST_NAME]).split(".")
+    keys = [field_key(part) for part in parts]
+    endings = ["".join(keys[start:]) for start in range(len(keys))]
+    own: dict[str, tuple[int, ...]] = {
+        field: (-2 if name == column else -1, len(parts))
+        for field, name in named
+        if name == column or (field_key(UNIT.sub("", name)) or None) in endings
+    }
+    if own or any(map(_FOREIGN.fullmatch, keys[:-1])):
+        return own
+    in_list = IN_LIST in column
+    unwanted = {field for field, name in named if values.is_none(name)}
+    unwanted.update(OF_PACKET if in_list else ())
+    for ending in endings:
+        found: dict[str, tuple[int, ...]] = {
+            field: (in_list and ending != SERVER_CLOCK, names.index(ending), len(parts))
+            for field, names in (_IN_RECEPTION if in_list else NAMES).items()
+            if ending in names
+        }
+        if found:
+            return {field: rank for field, rank in found.items() if field not in unwanted}
+    return {}

@@ -10,6 +10,7 @@ from mrsa_gym.errors import InputError, unknown
 from mrsa_gym.logs.cells import name_key, plain_name
 
 _GATEWAYS_IN_MESSAGE = 8
+_COLUMNS_IN_TEXT = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,10 +33,18 @@ class GatewayLog:
     _packet: np.ndarray = dataclasses.field(repr=False)
     _snr: np.ndarray = dataclasses.field(repr=False)
     _rssi: np.ndarray = dataclasses.field(repr=False)
+    # field -> the columns or JSON paths that it was read from
+    columns: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    warnings: tuple[str, ...] = ()  # signs that the log was misread
 
     @property
     def packets(self) -> int:
         return len(self.frequency)
+
+    @property
+    def columns_text(self) -> str:
+        """Which column became what, in one line."""
+        return ", ".join(f"{field}={_some(names)}" for field, names in self.columns.items())
 
     def receptions(self, gateways: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Whether each of `gateways` heard each packet, the SNR in dB and the RSSI in dBm.
@@ -57,6 +66,11 @@ class GatewayLog:
             rssi[self._packet[own], column] = self._rssi[own]
         # Rounding gives back the decimals that single precision blurred.
         return heard, snr.round(4), rssi.round(4)
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _COLUMNS_IN_TEXT
+    return " | ".join(names[:_COLUMNS_IN_TEXT]) + (f" and {more} more" if more > 0 else "")
 
 
 def _unknown_gateway(name: str, known: list[str]) -> InputError:

@@ -1,146 +1,183 @@
-"""Uplinks from the JSON of a network server."""
+"""Uplinks from JSON: records that list their receptions, and flat ones, which are table rows."""
 
+import functools
+import itertools
+import re
 import statistics
-from collections import Counter
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from mrsa_gym.errors import InputError
-from mrsa_gym.logs import fields, limits
-from mrsa_gym.logs.collector import Collector, Reception, Record
-from mrsa_gym.logs.fields import Paths, Server
-from mrsa_gym.logs.json_objects import ObjectStream, decode
-from mrsa_gym.logs.report import NO_RECEPTIONS
+from mrsa_gym.logs import records
+from mrsa_gym.logs.cells import field_key
+from mrsa_gym.logs.choice import SAMPLE_ROWS, Choice, Row
+from mrsa_gym.logs.collector import Collector
+from mrsa_gym.logs.fields import IN_LIST, OF_RECEPTION, SERVER_CLOCK, meanings
+from mrsa_gym.logs.json_messages import Message, Object, field_names, messages
+from mrsa_gym.logs.json_objects import ObjectStream
+from mrsa_gym.logs.layout import Layout, find_layout
+from mrsa_gym.logs.report import NO_RECEPTIONS, ask_for_columns
 
-Object = dict[str, Any]
+
+class _Server(NamedTuple):
+    """Fields are found without regard to the server. It only says what a missing one means."""
+
+    name: str
+    mark: str  # in the paths of a reception
+    omits_zeros: bool = False
 
 
-def read_json(chunks: Iterator[str], collector: Collector) -> str:
-    """Collect every uplink, and return the name of the format."""
-    report = collector.report
-    servers: Counter[str] = Counter()
-    saw_loriot_rx = False
-    for line, value in ObjectStream(chunks, report):
-        for server, message in _unwrap(value, line, depth=0) or [(None, value)]:
-            if server is None:
-                saw_loriot_rx |= message.get("cmd") == "rx"
-                report.skip(NO_RECEPTIONS)
-            elif server is fields.CHIRPSTACK_V3 and _is_join(message):
-                report.skip("join events")
+_V3 = _Server("ChirpStack v3", r"(?i:rx_?info)\[\]\.(gatewayID|mac|(?i:lora_?snr))\b")
+_SERVERS = (
+    _V3,
+    _Server("ChirpStack v4", r"(?i)rx_?info\[", omits_zeros=True),
+    _Server("The Things Stack", r"(?i)rx_?metadata\[", omits_zeros=True),
+    _Server("LORIOT", r"(?i)gws\["),
+    _Server("JSON with a list of gateways", ""),
+)
+
+
+class JsonReader:
+    """Reads all JSON files of a log in batches, since one file may hold too little to judge by."""
+
+    def __init__(self, collector: Collector) -> None:
+        self._collector = collector
+        self._report = collector.report
+        self._named = collector.named
+        self._batch: list[tuple[str, int, Message]] = []  # file, line, message
+        self._nested = Choice({}, [], self._named)
+        self._flat = find_layout({}, [], self._named)
+        self._other_fields: dict[str, None] = {}
+        self._files_with_lists: set[str] = set()
+        self._saw_loriot_rx = False
+
+    def read(self, chunks: Iterator[str]) -> None:
+        keys = ["rssi", *(name.rpartition(".")[2] for _, name in self._named)]
+        for line, value in ObjectStream(chunks, self._report, keys):
+            for message in messages(value, line, self._named):
+                self._batch.append((self._report.file, line, message))
+            if not self._collector.record and len(self._other_fields) < SAMPLE_ROWS:
+                self._other_fields |= dict.fromkeys(field_names(value))
+            if len(self._batch) >= SAMPLE_ROWS:
+                self.flush()
+
+    def flush(self) -> None:
+        report, current = self._report, self._report.file
+        self._files_with_lists |= {file for file, _, message in self._batch if message.receptions}
+        for place, (file, line, message) in enumerate(self._batch):
+            # Among a server's uplinks, a flat record is another event, such as a gateway's status.
+            if not message.receptions and file in self._files_with_lists:
+                self._batch[place] = file, line, Message({}, [], is_uplink=False)
+        self._choose([message for _, _, message in self._batch])
+        for report.file, line, message in self._batch:
+            if message.receptions:
+                self._add_nested(message, line)
+            elif self._is_row(message):
+                layout = self._flat
+                layout.check("the JSON")
+                report.formats.add(f"JSON, {layout.name}")
+                record = layout.record(message.row, line, repr(sorted(message.row.items())))
+                self._collector.add(record, needs_reading=layout.has_readings)
             else:
-                servers[server.name] += 1
-                collector.add(_record(server, message, line, collector), needs_reading=False)
-    if saw_loriot_rx and not servers:
-        raise InputError("LORIOT's rx messages name no gateways; export its gw messages")
-    if report.skipped[NO_RECEPTIONS] and not servers:
-        raise InputError(
-            "no JSON record lists receptions under rxInfo, uplink_message.rx_metadata or gws; "
-            "export the uplinks of ChirpStack, The Things Stack or LORIOT with their gateways"
+                self._saw_loriot_rx |= message.row.get("cmd") == "rx"
+                report.skip(NO_RECEPTIONS)
+        report.file, self._batch = current, []
+
+    @property
+    def fields_found(self) -> list[str]:
+        return list(self._other_fields)
+
+    def refusal(self) -> InputError | None:
+        """Why no record was an uplink, if there were any."""
+        if self._saw_loriot_rx:
+            return InputError("LORIOT's rx messages name no gateways; export its gw messages")
+        if self._other_fields:
+            return InputError(
+                f"no JSON record lists receptions or is one; {ask_for_columns(self._other_fields)}"
+            )
+        return None
+
+    def _is_row(self, message: Message) -> bool:
+        layout = self._flat
+        return message.is_uplink if layout.row_per_reception else bool(layout.receivers)
+
+    def _choose(self, batch: Sequence[Message]) -> None:
+        """Choose anew if the batch brings new fields, but with the first rows still in view."""
+        nested = [message for message in batch if message.receptions]
+        rows = [row for message in nested for row in (message.row, *message.receptions)]
+        if not self._known(rows).keys() <= self._nested.names.keys():
+            joined = [m.row | entry for m in nested for entry in m.receptions]
+            sample = [*self._nested.sample[:SAMPLE_ROWS], *joined]
+            self._nested = Choice(self._known(sample), sample, self._named)
+            self._nested.weigh_values()
+            self._nested.tell(self._report)
+
+        rows = [message.row for message in batch if message.is_uplink and not message.receptions]
+        if not (rows or self._nested.names or self._flat.row_per_reception):
+            rows = [message.row for message in batch]  # These may have fields for each gateway.
+        if not set().union(*rows) <= self._flat.choice.names.keys():
+            sample = [*self._flat.choice.sample[:SAMPLE_ROWS], *rows]
+            names = {name: name for row in sample for name in row}
+            layout = find_layout(names, sample, self._named)
+            if layout.row_per_reception or (len(layout.receivers) > 1 and not layout.note):
+                self._use(layout, batch)
+
+    def _use(self, layout: Layout, batch: Sequence[Message]) -> None:
+        # An event that names a gateway and a counter, such as a downlink, is no reception.
+        if not layout.row_per_reception or any(m.is_uplink and not m.receptions for m in batch):
+            self._flat = layout
+            layout.tell(self._report)
+
+    def _known(self, rows: Sequence[Row]) -> dict[str, str]:
+        """The paths that may hold a field. A reading outside the list is only the best one."""
+        return {
+            name: name
+            for name in dict.fromkeys(itertools.chain.from_iterable(rows))
+            if meanings(name, self._named).keys() - (() if IN_LIST in name else OF_RECEPTION)
+        }
+
+    def _add_nested(self, message: Message, line: int) -> None:
+        choice, listed = self._nested, message.receptions
+        server = _server(tuple(listed[0]))
+        if server is _V3 and _is_join(tuple(message.row)):
+            self._report.skip("join events")
+            return
+        self._report.formats.add(server.name)
+        receptions = []
+        for entry in listed:
+            gateway, snr = choice.value("gateway", entry), choice.value("snr", entry)
+            if server.omits_zeros and entry.keys().isdisjoint(choice.columns.get("snr", ())):
+                snr = 0
+            name = str(gateway) if isinstance(gateway, str | int) else ""
+            rssi, is_corrupt = choice.value("rssi", entry), records.is_corrupt(choice, entry)
+            receptions.append(records.Reception(name, snr, rssi, is_corrupt))
+
+        row = message.row | listed[0] | self._time(message)
+        record = records.record(choice, row, receptions, line, "", message.is_whole)
+        if server.omits_zeros and record.counter is None and record.device is not None:
+            record = record._replace(counter=0)
+        content = repr((record[1:], message.row.get("data")))
+        self._collector.add(
+            record._replace(content=content), needs_reading=False, server=server.name
         )
-    return " and ".join(sorted(servers))
+
+    def _time(self, message: Message) -> Object:
+        """The best time of a message. Of its gateways' the middle one, as one is often wrong."""
+        for column in self._nested.columns.get("time", ()):
+            rows = message.receptions if IN_LIST in column else [message.row]
+            if known := [str(row[column]) for row in rows if row.get(column) not in (None, "")]:
+                if IN_LIST in column and not field_key(column).endswith(SERVER_CLOCK):
+                    self._report.note("the gateways' clocks stand in where the server gave no time")
+                return {column: statistics.median_low(known)}
+        return {}
 
 
-def _unwrap(value: object, line: int, depth: int) -> list[tuple[Server | None, Object]]:
-    """The uplinks in `value` with their servers, and with None the events listed beside them."""
-    if depth > limits.NESTING:
-        return []
-    if isinstance(value, str) and value.startswith("{") and fields.RECEPTIONS_KEY.search(value):
-        try:
-            value, _ = decode(value, line)
-        except InputError:
-            raise
-        except ValueError:
-            return []
-    if isinstance(value, dict):
-        if server := _server(value):
-            return [(server, value)]
-        return [found for item in value.values() for found in _unwrap(item, line, depth + 1)]
-    if isinstance(value, list):
-        inside = [_unwrap(item, line, depth + 1) for item in value]
-        if any(inside):
-            others = [(None, item if isinstance(item, dict) else {}) for item in value]
-            pairs = zip(inside, others, strict=True)
-            return [found for uplinks, other in pairs for found in uplinks or [other]]
-    return []
+@functools.lru_cache(maxsize=256)
+def _server(paths: tuple[str, ...]) -> _Server:
+    return next(server for server in _SERVERS if re.search(server.mark, " ".join(paths)))
 
 
-def _server(message: Object) -> Server | None:
-    for server in fields.SERVERS:
-        receptions = _receptions(server, message)
-        if not receptions:
-            continue
-        if server is fields.CHIRPSTACK_V3:
-            has_v4_snr = any("snr" in reception for reception in receptions)
-            if has_v4_snr or "deviceinfo" in message or "deduplicationid" in message:
-                return fields.CHIRPSTACK_V4
-        # An inventory of gateways is no uplink.
-        has_reading = _get(receptions[0], fields.RSSI + fields.SNR) is not None
-        if has_reading or server is not fields.GATEWAY_LIST:
-            return server
-    return None
-
-
-def _receptions(server: Server, message: Object) -> list[Object]:
-    listed = _get(message, server.receptions)
-    listed = listed if isinstance(listed, list) else [listed]
-    return [reception for reception in listed if isinstance(reception, dict)]
-
-
-def _is_join(message: Object) -> bool:
-    return "devaddr" in message and message.keys().isdisjoint({"fcnt", "fport", "data"})
-
-
-def _record(server: Server, message: Object, line: int, collector: Collector) -> Record:
-    listed = _receptions(server, message)
-    zero = 0 if server.omits_zeros else None
-    receptions = []
-    for reception in listed:
-        gateway = _get(reception, server.gateway)
-        snr = _get(reception, fields.SNR, None if "snr" in reception else zero)
-        name = str(gateway) if isinstance(gateway, str | int) else ""
-        receptions.append(Reception(name, snr, _get(reception, fields.RSSI)))
-
-    time = _bare_time(_get(message, server.time))
-    if time is None:
-        times = [_bare_time(_get(reception, server.gateway_time)) for reception in listed]
-        if known := [str(time) for time in times if time is not None]:
-            # The middle one, since a single gateway's clock is often wrong.
-            time = statistics.median_low(known)
-            collector.report.note("the gateways' clocks stand in where the server gave no time")
-    # A gateway bridge publishes each reception by itself, with the frame still encoded.
-    is_whole = not isinstance(_get(message, server.receptions), dict)
-    device = _get(message, server.device)
-    counter = _get(message, server.counter, None if device is None else zero)
-    packet_id = _get(message, server.packet_id) if is_whole else message.get("phypayload")
-    frequency = _get(message, server.frequency) or listed[0].get("frequency")
-    payload = message.get("data")
-    return Record(
-        line=line,
-        content=repr((device, counter, packet_id, time, frequency, payload, receptions)),
-        is_whole=is_whole,
-        receptions=receptions,
-        device=device,
-        counter=counter,
-        packet_id=packet_id,
-        time=time,
-        frequency=frequency,
-        spreading_factor=_get(message, server.spreading_factor),
-        data_rate=_get(message, server.data_rate, listed[0].get("spreading")),
-    )
-
-
-def _get(message: Object, paths: Paths, default: object = None) -> Any:
-    for path in paths:
-        value: Any = message
-        for name in path:
-            value = value.get(name) if isinstance(value, dict) else None
-        if value is not None and value != "":
-            return value
-    return default
-
-
-def _bare_time(time: object) -> object:
-    """A time without the object that MongoDB or Protocol Buffers put around it."""
-    while isinstance(time, dict):
-        time = _get(time, (("date",), ("numberlong",), ("seconds",), ("time",)))
-    return time
+@functools.lru_cache(maxsize=256)
+def _is_join(paths: tuple[str, ...]) -> bool:
+    keys = {field_key(path.rpartition(".")[2]) for path in paths}
+    return "devaddr" in keys and keys.isdisjoint({"fcnt", "fport", "data"})

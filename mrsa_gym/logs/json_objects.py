@@ -7,19 +7,17 @@ damaged or a huge wrapper, is entered, so that the sound records inside it are s
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from mrsa_gym.errors import InputError
 from mrsa_gym.logs import limits
-from mrsa_gym.logs.cells import UNDECODED_BYTE, field_key
+from mrsa_gym.logs.cells import UNDECODED_BYTE
 from mrsa_gym.logs.fields import RECEPTIONS_KEY
 from mrsa_gym.logs.report import CUT_OFF, Report
 from mrsa_gym.logs.text import too_long
 
-_DECODER = json.JSONDecoder(
-    object_pairs_hook=lambda pairs: {field_key(name): value for name, value in pairs}
-)
+_DECODER = json.JSONDecoder()
 _SMALLEST_WINDOW = 512
 _STRAY_COMMAS = 8  # in one record; each costs another pass over it
 _STRAY_COMMA = re.compile(r",\s*[\]}]")
@@ -28,7 +26,7 @@ _LINE_WITH_WORDS = re.compile(r"^([ \t]*+)[^\w\n]*+\w", re.MULTILINE)
 
 
 def decode(text: str, line: int) -> tuple[Any, int]:
-    """The value that `text` starts with, its keys as `field_key` gives them, and its length."""
+    """The value that `text` starts with and its length."""
     try:
         value, length = _decode_past_commas(text)
     except RecursionError:
@@ -66,9 +64,12 @@ def _too_deep(line: int) -> InputError:
 
 
 class ObjectStream:
-    """Yields each object with the line on which it starts."""
+    """Yields each object with the line on which it starts. A flat record has one of `keys`."""
 
-    def __init__(self, chunks: Iterator[str], report: Report) -> None:
+    def __init__(self, chunks: Iterator[str], report: Report, keys: Sequence[str]) -> None:
+        # Tells a record from a piece of one. A reception would pass for a flat record, so the
+        # first list of receptions narrows it.
+        self._mark = re.compile(f'({"|".join(map(re.escape, keys))})[^"]{{0,20}}"\\s*:', re.I)
         self._chunks = chunks
         self._report = report
         self._buffer = ""
@@ -88,7 +89,7 @@ class ObjectStream:
             value, text = self._take_object()
             if value is None:
                 continue
-            if self._damage_indent is not None and RECEPTIONS_KEY.search(text):
+            if self._damage_indent is not None and self._mark.search(text):
                 self._damage_indent = None
             if self._damage_indent is None:
                 yield line, value
@@ -104,7 +105,10 @@ class ObjectStream:
         return self._buffer[self._start : self._start + length]
 
     def _advance(self, length: int) -> None:
-        self._line += self._buffer.count("\n", self._start, self._start + length)
+        span = self._start, self._start + length
+        if self._mark is not RECEPTIONS_KEY and RECEPTIONS_KEY.search(self._buffer, *span):
+            self._mark = RECEPTIONS_KEY
+        self._line += self._buffer.count("\n", *span)
         self._start += length
         self._offset += length
 
@@ -173,7 +177,7 @@ class ObjectStream:
 
     def _enter_damaged(self, sound_part: str, is_cut_off: bool) -> None:
         is_counted = self._offset + len(sound_part) in self._entered
-        is_piece = self._damage_indent is not None and not RECEPTIONS_KEY.search(sound_part)
+        is_piece = self._damage_indent is not None and not self._mark.search(sound_part)
         if not (is_counted or is_piece):
             if is_cut_off:
                 self._report.skip(CUT_OFF)
@@ -186,7 +190,7 @@ class ObjectStream:
         self._enter(len(sound_part))
 
     def _enter_wrapper(self, start: str) -> None:
-        if len(RECEPTIONS_KEY.findall(start)) < 2:
+        if max(len(mark.findall(start)) for mark in (RECEPTIONS_KEY, self._mark)) < 2:
             raise too_long("JSON record", self._line)
         self._in_wrapper = True
         self._enter(len(start))

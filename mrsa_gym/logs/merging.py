@@ -1,14 +1,18 @@
 """From the records of a file to one reception for each packet and gateway."""
 
+import dataclasses
+
 import numpy as np
 
 from mrsa_gym.logs.cells import name_key
 from mrsa_gym.logs.collector import Collector
+from mrsa_gym.logs.fields import NAMES
 from mrsa_gym.logs.gateway_log import GatewayLog
 from mrsa_gym.logs.packets import number_packets
+from mrsa_gym.logs.plausibility import doubts
 
 
-def merge(collector: Collector, format_name: str) -> GatewayLog:
+def merge(collector: Collector) -> GatewayLog:
     report = collector.report
     packet_of_record = number_packets(collector)
     packets = int(packet_of_record.max()) + 1
@@ -43,8 +47,8 @@ def merge(collector: Collector, format_name: str) -> GatewayLog:
 
     factor, index = per_packet(collector.spreading_factor), per_packet(collector.rate_index)
     uses_index = np.isnan(index).sum() < np.isnan(factor).sum()
-    return GatewayLog(
-        format=format_name,
+    log = GatewayLog(
+        format=" and ".join(sorted(report.formats)),
         gateways=tuple(names[position] for position in ranking),
         heard=heard[ranking],
         frequency=per_packet(collector.frequency),
@@ -55,7 +59,10 @@ def merge(collector: Collector, format_name: str) -> GatewayLog:
         _packet=packet[best].astype(np.int32),
         _snr=snr[best],
         _rssi=rssi[best],
+        columns={field: report.columns[field] for field in NAMES if field in report.columns},
     )
+    warnings = *doubts(log, collector, len(order) - len(best)), *report.warnings
+    return dataclasses.replace(log, warnings=warnings)
 
 
 def _gateway_names(collector: Collector) -> tuple[list[str], np.ndarray]:

@@ -22,6 +22,7 @@ class _Records:
     counter: np.ndarray
     packet_id: np.ndarray
     frequency: np.ndarray
+    origin: np.ndarray
     is_whole: np.ndarray
     seconds: np.ndarray
 
@@ -38,6 +39,7 @@ def number_packets(collector: Collector) -> np.ndarray:
         counter=np.asarray(collector.counter),
         packet_id=np.asarray(collector.packet_id),
         frequency=np.asarray(collector.frequency),
+        origin=np.asarray(collector.origin),
         is_whole=np.asarray(collector.is_whole, dtype=bool),
         seconds=collector.clock.seconds(),
     )
@@ -47,6 +49,7 @@ def number_packets(collector: Collector) -> np.ndarray:
     heard = kept[collector.record]
     receptions = place[collector.record][heard], np.asarray(collector.gateway)[heard]
 
+    _share_ids(records)
     label = _labels(records)
     seconds = _fill_times(records, label, report)
     packet = _join(records, label, seconds, receptions, report)
@@ -73,13 +76,35 @@ def _groups(order: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 def _without_repeats(records: _Records, content: np.ndarray, report: Report) -> np.ndarray:
     kept = np.zeros(len(content), dtype=bool)
-    kept[np.unique(content, return_index=True)[1]] = True
+    _, first, kind = np.unique(content, return_index=True, return_inverse=True)
+    kept[first] = True
     # Without a time or an id, two packets may well look alike.
     is_vague = np.isnan(records.seconds) & (records.packet_id == 0)
     kept |= is_vague & np.isnan(records.counter)
-    kept |= is_vague & ~records.is_whole & _starts(content)
+    is_in_first_file = records.origin == records.origin[first][kind]
+    kept |= is_vague & ~records.is_whole & _starts(content) & is_in_first_file
     report.skip(REPEAT, np.sum(~kept))
     return kept
+
+
+def _same_counter_seconds(seconds: np.ndarray) -> float:
+    """With times to the minute, the receptions of one packet may fall into two minutes."""
+    known = seconds[~np.isnan(seconds)]
+    return 60.0 if len(known) and not np.any(known % 60) else SAME_COUNTER_SECONDS
+
+
+def _share_ids(records: _Records) -> None:
+    """Give one id to the copies of a packet in two files, whose formats may name it differently."""
+    order = np.lexsort((records.seconds, records.counter, records.device))
+    starts = _starts(records.device[order], records.counter[order])
+    starts[1:] |= ~(np.diff(records.seconds[order]) <= _same_counter_seconds(records.seconds))
+    first, group = np.flatnonzero(starts), _groups(order, starts)
+    origins, ids = records.origin[order], records.packet_id[order]
+    is_copied = np.minimum.reduceat(origins, first) != np.maximum.reduceat(origins, first)
+    # Any id that is not 0 will do, also where no copy has one.
+    shared = np.maximum.reduceat(ids, first) | np.minimum.reduceat(ids, first)
+    shared = np.where(shared == 0, np.arange(1, len(first) + 1), shared)
+    records.packet_id[is_copied[group]] = shared[group][is_copied[group]]
 
 
 def _labels(records: _Records) -> np.ndarray:
@@ -129,7 +154,8 @@ def _join(
         is_unique = (has_id | ~is_whole) & records.is_numbered
     else:
         moment, is_unique = seconds, has_id
-    window = np.where(records.is_numbered, SAME_COUNTER_SECONDS, NO_COUNTER_SECONDS)
+    numbered_window = _same_counter_seconds(records.seconds)
+    window = np.where(records.is_numbered, numbered_window, NO_COUNTER_SECONDS)
     window[is_whole & ~has_id] = 0  # the server has already told these packets apart
     if is_unique.any() and not _labels_recur(label, moment, is_unique, *receptions):
         window[is_unique] = np.inf
@@ -177,6 +203,7 @@ def _note_retransmissions(
     first = first[np.lexsort((seconds[first], records.counter[first], records.device[first]))]
     is_again = ~_starts(records.device[first], records.counter[first])[1:]
     if count := np.sum(is_again & (np.diff(seconds[first]) <= RETRANSMISSION_SECONDS)):
+        report.late_copies = int(count)
         report.note(
             "packets with the device and counter of another within a minute, kept apart "
             f"(retransmissions, late copies or clocks that disagree): {count}"

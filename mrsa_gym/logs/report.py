@@ -1,21 +1,61 @@
-"""What a reader skipped or had to assume."""
+"""What a reader used, skipped or had to assume."""
 
 import dataclasses
 from collections import Counter
+from collections.abc import Iterable
 
-from mrsa_gym.logs.cells import shown
+from mrsa_gym.errors import InputError
+from mrsa_gym.logs.cells import printable, shown
 
 REPEAT = "repeats of an earlier record"
 NO_RECEPTIONS = "records without receptions"
 CUT_OFF = "records cut off at the end of the file"
 
+_FIELDS_IN_MESSAGE = 30
+
+
+class NoLogError(InputError):
+    """A file holds something else. Among other files, it is passed over."""
+
+    def __init__(self, message: str, *, may_hold_packets: bool = False) -> None:
+        super().__init__(message)
+        self.may_hold_packets = may_hold_packets
+
+
+def listing(names: Iterable[str]) -> str:
+    found = [name[:60] for name in names if name]
+    more = len(found) - _FIELDS_IN_MESSAGE
+    return ", ".join(found[:_FIELDS_IN_MESSAGE]) + (f" and {more} more" if more > 0 else "")
+
+
+def ask_for_columns(names: Iterable[str]) -> str:
+    return (
+        f"found {listing(names)}; say which is which, as in "
+        "--columns gateway=NAME,time=NAME,rssi=NAME"
+    )
+
 
 @dataclasses.dataclass
 class Report:
+    file: str = ""  # the one being read
+    has_several_files: bool = False
+    formats: set[str] = dataclasses.field(default_factory=set)
+    columns: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    found: set[str] = dataclasses.field(default_factory=set)  # fields as --columns names them
     skipped: Counter[str] = dataclasses.field(default_factory=Counter)
+    losses: Counter[str] = dataclasses.field(default_factory=Counter)  # records or values
+    late_copies: int = 0
+    warnings: list[str] = dataclasses.field(default_factory=list)
     _notes: list[str] = dataclasses.field(default_factory=list)
     _flaws: Counter[str] = dataclasses.field(default_factory=Counter)
     _first: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    def place(self, line: int) -> str:
+        return f"line {line}" + (f" of {printable(self.file)}" if self.has_several_files else "")
+
+    def use(self, field: str, columns: Iterable[str]) -> None:
+        if used := (*self.columns.get(field, ()), *map(printable, columns)):
+            self.columns[field] = tuple(dict.fromkeys(used))
 
     def skip(self, reason: str, count: int = 1) -> None:
         if count:
@@ -24,18 +64,20 @@ class Report:
     def skip_damaged(self, reason: str, line: int) -> None:
         """Skip something that the user may want to find and repair."""
         if reason not in self.skipped:
-            self.note(f"the first of the {reason} is on line {line}")
+            self.note(f"the first of the {reason} is on {self.place(line)}")
         self.skip(reason)
+        self.losses[reason] += 1
 
     def note(self, text: str) -> None:
         if text not in self._notes:
             self._notes.append(text)
 
-    def flaw(self, kind: str, line: int, value: object = None) -> None:
+    def flaw(self, kind: str, line: int, value: object = None, *, is_loss: bool = True) -> None:
         """Count a flaw in a record that is kept."""
         if kind not in self._first:
-            self._first[kind] = f"line {line}" + ("" if value is None else f": {shown(value)}")
+            self._first[kind] = self.place(line) + ("" if value is None else f": {shown(value)}")
         self._flaws[kind] += 1
+        self.losses[kind] += is_loss
 
     def notes(self) -> tuple[str, ...]:
         flaws = [

@@ -1,9 +1,11 @@
 """The times of a log. Some spellings can only be told apart once all of them are known."""
 
 import contextlib
+import functools
 import math
 import re
 from array import array
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import numpy as np
@@ -18,8 +20,11 @@ DATE_ORDERS = ("day-first", "month-first")
 _LONGEST_TIME = 80
 _DAY = 86_400
 _SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2099
+_YEAR_2000 = 946_684_800
+_DECADE = 3652 * _DAY
 _NO_DATE = datetime(4, 1, 1)  # a leap year, so that "29 Feb" is read
 _YEAR_LAST = re.compile(r"(\d\d?)[./-] ?(\d\d?)[./-] ?(\d{4}|\d\d)(?!\d),?(.*)")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _COMPACT = re.compile(r"(20\d{6})(\d{6})")
 # Only the step between winter and summer time can change the order of a log.
 _ZONE_HOURS = {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "BST": 1, "WEST": 1}
@@ -49,9 +54,9 @@ class Clock:
             if math.isnan(day_first + month_first):
                 order = DATE_ORDERS[math.isnan(month_first)]
                 if order not in self._ruled_out:
-                    self._ruled_out[order] = f"{shown(value)} on line {line}"
+                    self._ruled_out[order] = f"{shown(value)} on {self._report.place(line)}"
             elif not self._ambiguous:
-                self._ambiguous = f"{shown(value)} on line {line}"
+                self._ambiguous = f"{shown(value)} on {self._report.place(line)}"
         for column, seconds in zip(self._seconds.values(), both, strict=True):
             column.append(seconds)
 
@@ -88,6 +93,42 @@ def lacks_date(seconds: np.ndarray) -> bool:
     """Whether these are times of day, or dates without a year, which wrap around."""
     next_year = _NO_DATE.replace(year=_NO_DATE.year + 1, tzinfo=UTC).timestamp()
     return bool(np.mean(seconds < next_year) > 0.5)
+
+
+@functools.lru_cache(maxsize=4096)
+def roughly(value: object) -> float:
+    """The seconds of one value, with any order of day and month that fits."""
+    return float(np.fmin(*_both_ways(value)))
+
+
+def grade(value: object) -> int:
+    """How much a value tells about a moment, from 0 for nothing to 4 for a date with seconds."""
+    seconds, colons = roughly(value), str(value).count(":")
+    if math.isnan(seconds):
+        return 0
+    if colons:
+        return 4 if colons > 1 and seconds > _YEAR_2000 else 3
+    if seconds <= _YEAR_2000:
+        return 2  # counted from some start
+    return 1 if number(value) is None and seconds % _DAY == 0 else 4
+
+
+def lacks_day(value: object) -> bool:
+    return bool(_TIME_OF_DAY.match(str(value)))
+
+
+def contradicts(value: object, other: object) -> bool:
+    """Whether `value` is a bare number that lies years from a date and time written in `other`."""
+    is_written = ":" in str(other) and roughly(other) > _YEAR_2000 + _DECADE
+    return is_written and bool(number(value)) and abs(roughly(value) - roughly(other)) > _DECADE / 5
+
+
+def is_counter(values: Sequence[object]) -> bool:
+    """Whether these are ticks of a gateway, which spread over decades if taken for Unix time."""
+    seconds = [roughly(value) for value in values if number(value)]
+    seconds = sorted(second for second in seconds if not math.isnan(second))
+    odd = (len(seconds) + 5) // 10  # a few may come from a clock that was not set
+    return len(seconds) > len(values) / 2 and seconds[-1 - odd] - seconds[odd] > _DECADE
 
 
 def _both_ways(value: object) -> tuple[float, float]:

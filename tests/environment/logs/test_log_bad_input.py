@@ -12,6 +12,8 @@ from numpy.testing import assert_array_equal
 from mrsa_gym import InputError
 from mrsa_gym.logs import limits, read_log
 
+pytestmark = pytest.mark.filterwarnings("ignore::mrsa_gym.logs.LogWarning")
+
 SAMPLES = Path(__file__).parent / "samples"
 CUT_OFF = "records cut off at the end of the file"
 INVALID = "records that are not valid JSON"
@@ -220,7 +222,7 @@ def test_refusals_are_one_line_with_the_file_and_the_cause(read, tmp_path, case)
     assert len(message) < len(str(tmp_path)) + 250
 
 
-def test_a_missing_file_and_a_folder(tmp_path):
+def test_a_missing_file_and_an_empty_folder(tmp_path):
     with pytest.raises(InputError, match=r"missing\.csv: cannot read the file"):
         read_log(tmp_path / "missing.csv")
     with pytest.raises(InputError, match="folder"):

@@ -114,6 +114,7 @@ def test_json_shapes(read, name, shape):
 
 
 @pytest.mark.parametrize("indent", [None, 1])
+@pytest.mark.filterwarnings("ignore::mrsa_gym.logs.LogWarning")
 def test_a_wrapper_larger_than_one_record_may_be_is_streamed(read, indent):
     uplinks = [
         {"ts": 1.7e9 + n, "fcnt": n, "data": "ab" * 400, "gws": [{"gweui": f"g{n % 3}"}]}
@@ -133,12 +134,12 @@ def test_events_that_are_no_uplinks_are_counted(read):
 
 
 def test_the_best_antenna_of_a_gateway_counts(read):
-    antennas = [("a", -9, -90), ("A", 3, -110), ("a", 1, -100)]
+    antennas = [("a", -9, -90), ("A", 3, -110), ("a", 1, -100), ("a.", 0, -99)]
     listed = [{"gatewayID": name, "loRaSNR": snr, "rssi": rssi} for name, snr, rssi in antennas]
     log = read(json_lines([{"rxInfo": listed}]))
     assert log.gateways == ("a",)
     assert [array.item() for array in log.receptions(["a"])] == [True, 3, -110]
-    assert any("antennas" in note and note.endswith(": 2") for note in log.notes)
+    assert any("antennas" in note and note.endswith(": 3") for note in log.notes)
 
 
 def test_two_events_of_one_uplink_are_one_packet(read):
@@ -292,6 +293,7 @@ def test_gateways_are_asked_for_in_any_order_and_case():
     assert_array_equal(rssi_of(log, GATEWAYS[2].upper(), GATEWAYS[0]), np.array(RSSI)[:, [2, 0]])
 
 
+@pytest.mark.filterwarnings("ignore::mrsa_gym.logs.LogWarning")
 def test_an_unknown_gateway_gets_the_nearest_and_a_short_list(read):
     log = read(
         "fcnt,gateway,rssi\n" + "".join(f"1,gw{n},-90\n" for n in range(99)) + "1,Roof,-90\n"

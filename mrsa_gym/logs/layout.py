@@ -1,0 +1,250 @@
+"""Which column of a table holds what. Flat JSON records are a table too."""
+
+import dataclasses
+import re
+import statistics
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from mrsa_gym.errors import InputError
+from mrsa_gym.logs import records
+from mrsa_gym.logs.cells import field_key, is_blank, name_key, number, shown
+from mrsa_gym.logs.choice import Choice, Row
+from mrsa_gym.logs.fields import NAMES, OF_RECEPTION, UNIT, Named, meanings
+from mrsa_gym.logs.report import Report, ask_for_columns
+
+Rows = Sequence[Row]
+
+_LONGEST_HEADING = 300
+_COUNTS = {"counter", "sequence", "packet_id"}
+_JOINING = {*_COUNTS, "payload", "time"}
+_SIGNAL = re.compile(r"(?:lora[ _]?|(?<![a-z])l)?(snr)|(rssi)", re.IGNORECASE)
+_NUMBERED = re.compile(r"\D*(\d+)\D*")
+_GATEWAY = re.compile(
+    r"(bs|gw|gateway|base ?station|relay)([ _#-]?\d+|[a-h]|[ _-].+)|g\d+|(eui-)?[0-9a-f]{16,32}",
+    re.IGNORECASE,
+)
+# Words that mark a column as a summary or as another quantity, and not as one gateway.
+_NO_GATEWAY = re.compile(
+    r"(?<![a-z])(min|max|mean|avg|average|median|best|std|sd|channel|signal|count|num|total|margin"
+    r"|noise|esp|id|lat|latitude|lon|lng|longitude|alt|altitude|temp|temperature|distance|time)"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
+_FLAG_OR_READING = re.compile(r"[01]|true|false|yes|no|-[\d.,]+", re.IGNORECASE)
+_STRONGEST_RSSI = -35  # dBm; also lower than any SNR in dB
+
+
+@dataclasses.dataclass
+class Receiver:
+    """The columns of one reception. The gateway is in the column `gateway`, or else is `name`."""
+
+    name: str = ""
+    gateway: Any = None
+    snr: Any = None
+    rssi: Any = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    choice: Choice
+    receivers: list[Receiver]  # empty if a row is one reception
+    row_per_reception: bool = False
+    note: str = ""
+
+    @property
+    def is_log(self) -> bool:
+        return self.row_per_reception or bool(self.receivers)
+
+    @property
+    def name(self) -> str:
+        return "one row per reception" if self.row_per_reception else "columns per gateway"
+
+    @property
+    def has_readings(self) -> bool:
+        return bool(self.receivers or self.choice.columns.keys() & {"rssi", "snr"})
+
+    @property
+    def used(self) -> dict[str, list[Any]]:
+        """The columns of each field."""
+        return self.choice.columns | {
+            field: [c for r in self.receivers if (c := getattr(r, field)) is not None]
+            for field in (OF_RECEPTION if self.receivers else ())
+        }
+
+    def check(self, what: str) -> None:
+        if self.row_per_reception and self.choice.columns.keys().isdisjoint(_JOINING):
+            ticks = [f" ({shown(name)} is no clock)" for name in self.choice.ruled_out("time")]
+            raise InputError(
+                f"{what} has no time{''.join(ticks)}, counter or packet_id to tell which rows "
+                f"belong to one packet; {ask_for_columns(self.choice.names.values())}"
+            )
+
+    def tell(self, report: Report) -> None:
+        self.choice.tell(report)
+        for field in OF_RECEPTION if self.receivers else ():
+            report.use(field, [self.choice.names[column] for column in self.used[field]])
+        if self.note:
+            report.note(self.note)
+
+    def record(
+        self, row: Row, line: int, content: str, marks: Collection[str] = ()
+    ) -> records.Record:
+        """`marks` spell "not heard". Most cells of a large grid do, and need not be parsed."""
+        is_corrupt = records.is_corrupt(self.choice, row)
+        found = []
+        if self.row_per_reception:
+            found.append([self.choice.value(field, row) for field in ("gateway", "snr", "rssi")])
+        for receiver in self.receivers:
+            snr, rssi = row.get(receiver.snr), row.get(receiver.rssi)
+            if (rssi or snr) not in marks and not (is_blank(snr) and is_blank(rssi)):
+                name = receiver.name if receiver.gateway is None else row.get(receiver.gateway)
+                found.append([name, snr, rssi])
+        receptions = [
+            records.Reception("" if name is None else str(name), snr, rssi, is_corrupt)
+            for name, snr, rssi in found
+        ]
+        return records.record(self.choice, row, receptions, line, content, bool(self.receivers))
+
+
+def find_layout(header: Mapping[Any, str], sample: Rows, named: Named) -> Layout:
+    """What the names in `header` and the first rows below it describe."""
+    names = {
+        column: UNIT.sub("", name[:_LONGEST_HEADING]).strip() for column, name in header.items()
+    }
+    others = {c: name for c, name in names.items() if not _is_field(header[c], named)}
+    choice = Choice(header, sample, named, without=others)
+    columns = choice.columns
+    choice.weigh_table()
+    receivers = _signal_columns(others)
+    numbered = [receiver for receiver in receivers if _NUMBERED.fullmatch(receiver.name)]
+    has_count = not _COUNTS.isdisjoint(columns)
+    if "gateway" in columns and len(numbered) < 2:
+        readings = {
+            field: [c for r in receivers if (c := getattr(r, field)) is not None]
+            for field in ("rssi", "snr")
+        }
+        # Beside a gateway column, a lone radio.rssi is that gateway's reading.
+        if max(map(len, readings.values())) == 1 and not numbered:
+            unnamed = readings.keys() - dict(named) - columns.keys()
+            columns |= {field: readings[field] for field in unnamed if readings[field]}
+        if columns.keys() & readings or ((has_count or "gateway" in dict(named)) and not receivers):
+            choice.weigh_receptions()
+            return Layout(choice, [], row_per_reception=True)
+
+    describes_packets = has_count or "time" in columns
+    note = ""
+    if receivers:
+        _attach_gateway_columns(numbered, others, sample)
+    elif not columns.keys() & {"rssi", "snr"}:
+        receivers, note = _bare_columns(others, sample, by_values=describes_packets)
+    if not (len(receivers) > 1 or (receivers and describes_packets)):
+        return Layout(choice, [])
+    for field in OF_RECEPTION:
+        columns.pop(field, None)  # Beside columns for each gateway, these name the best one.
+    return Layout(choice, receivers, note=note)
+
+
+def _is_field(name: str, named: Named) -> bool:
+    """False also for one of several, like rxInfo.0.gatewayID and roof.rssi."""
+    ranks = meanings(name, named).values()
+    is_one_of_several = "." in name and (re.search(r"\d", name) or _is_signal_of_gateway(name))
+    return bool(ranks) and (min(ranks)[0] < 0 or not is_one_of_several)
+
+
+def _is_signal_of_gateway(name: str) -> bool:
+    """True for roof.rssi, and False for rxInfo.rssi."""
+    return bool(_SIGNAL.search(name)) and not re.search("rx_?(info|metadata)|gws", name, re.I)
+
+
+def _signal_columns(names: dict[Any, str]) -> list[Receiver]:
+    """Receivers from names like rssi_gw1, `roof SNR` and rxInfo.0.rssi."""
+    receivers: dict[str, Receiver] = {}
+    for index, name in names.items():
+        signal = _SIGNAL.search(name)
+        if not signal:
+            continue
+        parts = (
+            part.strip(" _-.:/()[]") for part in (name[: signal.start()], name[signal.end() :])
+        )
+        label = " ".join(filter(None, parts))
+        if label and not _is_other_quantity(label):
+            receiver = receivers.setdefault(name_key(label), Receiver(label))
+            if signal[1]:
+                receiver.snr = index
+            else:
+                receiver.rssi = index
+    return list(receivers.values())
+
+
+def _is_other_quantity(label: str) -> bool:
+    """True for `max` and `gw1_std`, and False for a place like `signal-hill`."""
+    rest, words = _NO_GATEWAY.subn("", label)
+    return words > 0 and (not field_key(rest) or bool(re.search(r"\d|^(gw|gateway)s?_$", rest)))
+
+
+def _attach_gateway_columns(
+    receivers: Sequence[Receiver], names: dict[Any, str], sample: Rows
+) -> None:
+    """Pair rssi_2 with gateway_2, in tables that list the receptions of a packet side by side."""
+    candidates = []
+    for index, name in names.items():
+        if place := _NUMBERED.fullmatch(name):
+            key = field_key(name.replace(place[1], "").rstrip(".").rpartition(".")[2])
+            key = key.removeprefix("rxinfo")
+            if key in NAMES["gateway"] and not _holds_flags_or_readings(sample, index):
+                candidates.append((NAMES["gateway"].index(key), place[1], index))
+    preferred = {place: index for _, place, index in sorted(candidates, reverse=True)}
+    for receiver in receivers:
+        receiver.gateway = preferred.get(re.sub(r"\D", "", receiver.name))
+
+
+def _holds_flags_or_readings(sample: Rows, column: Any) -> bool:
+    filled = _filled(sample, column)
+    return bool(filled) and all(map(_FLAG_OR_READING.fullmatch, filled))
+
+
+def _filled(sample: Rows, column: Any) -> list[str]:
+    return [str(row[column]) for row in sample if not is_blank(row.get(column))]
+
+
+def _bare_columns(
+    names: dict[Any, str], sample: Rows, *, by_values: bool
+) -> tuple[list[Receiver], str]:
+    """Receivers from columns that are named after a gateway alone, and a note on the guess."""
+    candidates = {index: name for index, name in names.items() if not _is_other_quantity(name)}
+    named = [index for index, name in candidates.items() if _GATEWAY.fullmatch(name)]
+    readings = {index: _readings(sample, index) for index in (candidates if by_values else named)}
+    like_rssi = [
+        index
+        for index, values in readings.items()
+        if field_key(names[index]) and values and _are_rssi(values)
+    ]
+    chosen = {*named, *like_rssi}
+    if not named and len(like_rssi) < 2:
+        return [], ""
+    if not named:  # a gateway may hear nothing in the first rows
+        chosen |= {index for index, values in readings.items() if values == [] and names[index]}
+
+    values = [value for index in chosen for value in readings[index] or ()]
+    is_snr = bool(values) and _STRONGEST_RSSI < statistics.median(values) < -_STRONGEST_RSSI
+    receivers = [
+        Receiver(names[index], snr=index) if is_snr else Receiver(names[index], rssi=index)
+        for index in sorted(chosen)
+    ]
+    return receivers, f"{len(chosen)} columns were taken as one gateway's " + (
+        "SNR each" if is_snr else "RSSI each"
+    )
+
+
+def _readings(sample: Rows, column: Any) -> list[float] | None:
+    """The numbers in a column, less the usual marks for "not heard"; None if it is mostly text."""
+    filled = _filled(sample, column)
+    numbers = [value for value in map(number, filled) if value is not None]
+    if len(numbers) < len(filled) / 2:
+        return None
+    return [value for value in numbers if value != 0 and value > -170]
+
+
+def _are_rssi(values: Sequence[float]) -> bool:
+    return max(values) < 0 and statistics.median(values) <= _STRONGEST_RSSI

@@ -1,0 +1,63 @@
+"""Signs that a log was misread, although nothing in it was refused."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mrsa_gym.logs import cells
+from mrsa_gym.logs.collector import Collector
+from mrsa_gym.logs.gateway_log import GatewayLog
+
+_ADVICE = "check the columns that `mrsa log` shows, and correct them with --columns"
+_MANY = 20
+_LONGEST_LOG = 20 * 365 * 86_400  # seconds
+
+
+class LogWarning(UserWarning):
+    """A log was read, but what came out is implausible."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, LogWarning, stacklevel=3)
+
+
+def doubts(log: GatewayLog, collector: Collector, merged: int) -> tuple[str, ...]:
+    """`merged` receptions gave way to another of the same gateway and packet."""
+    return tuple(f"{sign}; {_ADVICE}" for sign in _signs(log, collector, merged))
+
+
+def _signs(log: GatewayLog, collector: Collector, merged: int) -> Iterator[str]:
+    gateways, receptions = len(log.gateways), len(log._packet)
+    were_joined = not np.all(collector.is_whole)
+    is_shared = np.bincount(log._packet)[log._packet] > 1
+    shared = np.add.reduceat(is_shared, np.cumsum(log.heard) - log.heard, dtype=int)
+    loners = np.flatnonzero(
+        (shared <= log.heard / 100) & (log.heard > max(_MANY, log.packets / 10))
+    )
+    if gateways > 1 and not is_shared.any():
+        yield f"the {gateways:,} gateways share no packet, so nothing seems to be heard twice"
+    elif gateways > 1 and were_joined and len(loners):
+        yield f"{log.gateways[loners[0]]} shares hardly a packet with another gateway"
+    elif were_joined and collector.report.late_copies > max(2, log.packets / 10):
+        yield "many packets recur within a minute, as if the gateways' clocks disagreed"
+    if gateways > max(_MANY, receptions / 2):
+        yield "most receptions name a gateway of their own"
+    is_unnumbered = np.isnan(collector.counter).all() and not np.any(collector.packet_id)
+    if were_joined and is_unnumbered and merged > receptions / 10:
+        yield f"{merged:,} rows were merged into others, as if the time were too coarse"
+
+    for field, readings, (low, high) in (
+        ("RSSI", log._rssi, cells.POSSIBLE_RSSI),
+        ("SNR", log._snr, cells.POSSIBLE_SNR),
+    ):
+        if (share := np.mean((readings < low) | (readings > high))) > 0.1:
+            yield f"{share:.0%} of the {field} values lie outside {low} to {high}"
+    seconds = collector.clock.seconds()
+    known = seconds[~np.isnan(seconds)]
+    if len(known) and np.ptp(np.quantile(known, [0.1, 0.9])) > _LONGEST_LOG:
+        yield "the times spread over decades"
+    for loss, count in collector.report.losses.items():
+        if count > max(2, len(seconds) / 5):
+            yield f"{loss}: {count:,}, beside {len(seconds):,} records that were read"
