@@ -54,9 +54,11 @@ class Run:
         self.describe(folder)
 
     def scenario_settings(self) -> dict[str, Any]:
-        """With a log's path made absolute, so that the run can go on from any folder."""
-        log = {"log": str(Path(self.scenario.log).resolve())} if self.scenario.log else {}
-        return self.scenario.to_dict() | log
+        """With a log's paths made absolute, so that the run can go on from any folder."""
+        if not self.scenario.log:
+            return self.scenario.to_dict()
+        paths = sorted(str(Path(path).resolve()) for path in values.paths("log", self.scenario.log))
+        return self.scenario.to_dict() | {"log": paths if len(paths) > 1 else paths[0]}
 
     def describe(self, folder: Path) -> None:
         versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}

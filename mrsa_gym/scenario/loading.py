@@ -67,10 +67,11 @@ def _read_settings(path: Path) -> dict[str, Any]:
         if name in settings:
             raise InputError(f"{path} sets {name} twice; keep one")
         settings[name] = value
-    if isinstance(settings.get("log"), str):
-        if "\ufffd" in settings["log"]:
-            raise InputError(f"{path}: the path in log is not Unicode; save the file as UTF-8")
-        settings["log"] = str(path.parent / settings["log"])
+    if "log" in settings:
+        settings["log"] = values.paths(f"log in {path}", settings["log"], path.parent)
+    for key in "log", "columns":
+        if "\ufffd" in str(settings.get(key)):
+            raise InputError(f"{path}: the text in {key} is not Unicode; save the file as UTF-8")
     return settings
 
 

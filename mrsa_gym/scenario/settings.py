@@ -62,7 +62,7 @@ class Scenario:
     price: float | None = _key("cost of a forwarded packet in an average downlink (default 0.5)")
     horizon: int = _key("slots in an episode, rounded up to whole frames (default 1000)")
     uplink: str | Uplink = _key(f"{uplinks.CHOICES} or module:name of your own Uplink")
-    log: str | None = _key(uplinks.KEYS["log"])
+    log: str | tuple[str, ...] | None = _key(uplinks.KEYS["log"])
 
     def __init__(self, **settings: Any) -> None:
         for name in settings:

@@ -3,7 +3,6 @@
 import copy
 import functools
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +20,7 @@ READING_KEYS = {
     "not_heard": "values that mean 'not heard' in a log, or 'none'",
     "encoding": "code page of a log that is not Unicode, such as cp1252",
     "dates": "'day-first' or 'month-first', where a log leaves it open",
+    "columns": "which column or JSON path holds a field, as in gateway=station,rssi=radio.power",
 }
 
 FITTED_SHARE = 0.7
@@ -28,11 +28,19 @@ FITTED_SHARE = 0.7
 
 
 class ReplayUplink(Uplink):
-    """Replays the packets in time order, and then again from the first."""
+    """Replays the packets in time order, and then again from the first.
+
+    Attributes:
+        warnings: Signs that the log was misread, or that its figures will mean little.
+        columns_text: Which column of the log became what, in one line.
+    """
 
     def __init__(self, log: "GatewayLog", gateways: tuple[str, ...]) -> None:
         self.gateways = gateways
         self._heard, snr, rssi = log.receptions(gateways)
+        self.columns_text, self.warnings = log.columns_text, log.warnings
+        if len(gateways) > 1 and self._heard.sum(axis=1).max() < 2 and not log.warnings:
+            self.warnings = (f"the relays {', '.join(gateways)} share no packet; see --gateways",)
         readings = {"snr": snr, "rssi": rssi}
         readings |= {"frequency": log.frequency[:, None], "data_rate": log.data_rate[:, None]}
         self._first, self._scattered = 0, False
@@ -67,9 +75,10 @@ class ReplayUplink(Uplink):
 
 
 def _check(given: Settings, relays: int) -> dict[str, Any]:
-    if not isinstance(given.get("log"), str | os.PathLike):
-        raise values.refusal("log", "the path of a gateway log", given.get("log"))
-    settings = {"log": os.fspath(given["log"])} | reading_options(given)
+    log = given.get("log")
+    # Text stays as it is, since only the disk can tell whether its commas part several paths.
+    paths = (os.fspath(log),) if isinstance(log, str | os.PathLike) else values.paths("log", log)
+    settings = {"log": paths if len(paths) > 1 else paths[0]} | reading_options(given)
     if "gateways" in given:
         listed = values.items(given["gateways"])
         names = tuple(map(str, [given["gateways"]] if listed is None else listed))
@@ -94,18 +103,23 @@ def reading_options(given: Settings) -> dict[str, Any]:
         options["encoding"] = str(given["encoding"])
     if given.get("dates") is not None:
         options["dates"] = values.choice("dates", given["dates"], ("day-first", "month-first"))
+    if given.get("columns") is not None:
+        from mrsa_gym.logs.fields import named_columns
+
+        # As text, the value can be hashed, stored and given as a flag.
+        options["columns"] = ",".join(map("=".join, named_columns(given["columns"]))) or None
     return options
 
 
 def _build(settings: Settings) -> ReplayUplink:
-    path = Path(settings["log"])
-    try:
-        status = path.stat()
-    except OSError as error:
-        raise InputError(f"cannot read the log {path}: {error.strerror}") from None
-    version = status.st_ino, status.st_size, status.st_mtime_ns
-    options = (settings[key] for key in READING_KEYS)
-    return _replay((path, version, *options), settings["gateways"], settings["relays"])
+    from mrsa_gym.logs import files, plausibility  # Only a log pays for importing its readers.
+
+    paths = values.paths("log", settings["log"])
+    options = tuple((key, settings[key]) for key in READING_KEYS)
+    source = paths, files.version(paths), options
+    uplink = _replay(source, settings["gateways"], settings["relays"])
+    plausibility.warn(uplink.warnings)
+    return uplink
 
 
 @functools.lru_cache(maxsize=8)
@@ -120,15 +134,13 @@ def _replay(source: tuple, gateways: tuple[str, ...] | None, relays: int) -> Rep
 
 @functools.lru_cache(maxsize=2)
 def _read(
-    path: Path,
-    version: object,  # so that a changed file is read again
-    not_heard: tuple[float, ...] | None,
-    encoding: str | None,
-    dates: str | None,
+    paths: tuple[str, ...],
+    version: object,  # so that a changed log is read again
+    options: tuple[tuple[str, Any], ...],
 ) -> "GatewayLog":
-    from mrsa_gym.logs import read_log  # Only a log pays for importing its readers.
+    from mrsa_gym.logs.reader import read_quietly
 
-    return read_log(path, not_heard=not_heard, encoding=encoding, dates=dates)
+    return read_quietly(paths, **dict(options))
 
 
 def _span(readings: np.ndarray) -> tuple[float, float]:
@@ -139,7 +151,7 @@ def _span(readings: np.ndarray) -> tuple[float, float]:
 
 KIND = Kind(
     keys={
-        "log": "gateway log to replay as the uplink",
+        "log": "gateway log to replay: a file, folder or archive, or several as in a.csv,b.csv",
         "gateways": "ids of the log's gateways to use as relays",
         **READING_KEYS,
     },

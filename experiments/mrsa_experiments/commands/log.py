@@ -1,9 +1,12 @@
 """Say what a gateway log holds: its packets, its gateways, their overlap, and what was skipped.
 
-It reads JSON from ChirpStack, The Things Stack and LORIOT, and CSV, plain or gzipped.
+It reads JSON from ChirpStack, The Things Stack and LORIOT, and tables in CSV or JSON, from files,
+folders and zip or tar archives.
 
-example:
+examples:
   mrsa log uplinks.ndjson.gz
+  mrsa log may.zip june/
+  mrsa log export.json --columns gateway=station,time=when,rssi=radio.power
 """
 
 import argparse
@@ -14,7 +17,7 @@ import numpy as np
 from mrsa_experiments.commands import flags
 from mrsa_experiments.terminal import print_table
 from mrsa_gym.inputs import limits
-from mrsa_gym.logs import read_log
+from mrsa_gym.logs.reader import read_quietly
 from mrsa_gym.storage import Document
 from mrsa_gym.uplinks.replay import READING_KEYS, reading_options
 
@@ -22,19 +25,21 @@ _SHOWN_OVERLAPS = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="the log")
+    parser.add_argument("file", nargs="+", help="the log: files, folders or archives, in any order")
     flags.add_keys(parser, READING_KEYS)
 
 
 def run(options: argparse.Namespace) -> Document:
     given = flags.given(options, READING_KEYS)
-    log = read_log(options.file, **reading_options(given))
+    paths = options.file if len(options.file) > 1 else options.file[0]
+    log = read_quietly(paths, **reading_options(given))
     best = log.gateways[: limits.RELAYS]
     heard = log.receptions(best)[0]
     together = np.array([heard[column].sum(0) for column in heard.T])
     covered = np.logical_or.accumulate(heard, axis=1).sum(0)
 
-    print(f"{log.format}: {log.packets:,} packets, heard by {len(log.gateways):,} gateways.\n")
+    print(f"{log.format}: {log.packets:,} packets, heard by {len(log.gateways):,} gateways.")
+    print(f"Columns: {log.columns_text}\n")
     cumulative = [f"{count / log.packets:.1%}" for count in covered] + [""] * len(log.gateways)
     print_table(
         ["", "gateway", "heard", "share", "with those above"],
@@ -57,7 +62,10 @@ def run(options: argparse.Namespace) -> Document:
         *(f"Note: {note}" for note in log.notes),
         sep="\n",
     )
-    words = ["mrsa", "backhaul", "--log", options.file, "--relays", str(min(4, len(best)))]
+    for warning in log.warnings:
+        print(f"\nWARNING: {warning}")
+    words = ["mrsa", "backhaul", "--log", ",".join(options.file)]
+    words += ["--relays", str(min(4, len(best)))]
     words += [word for key, value in given.items() for word in (flags.flag(key), value)]
     print(f"\nNext: {shlex.join(words)}")
     return {
@@ -71,4 +79,6 @@ def run(options: argparse.Namespace) -> Document:
         "heard_by_best": covered.tolist(),
         "skipped": dict(log.skipped),
         "notes": list(log.notes),
+        "columns": {field: list(names) for field, names in log.columns.items()},
+        "warnings": list(log.warnings),
     }

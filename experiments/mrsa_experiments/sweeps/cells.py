@@ -5,6 +5,7 @@ import hashlib
 import json
 import tempfile
 import threading
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,9 +15,34 @@ from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.comparison import compare
 from mrsa_experiments.benchmark.records import Results, Settings
 from mrsa_gym import InputError, Scenario
+from mrsa_gym.inputs import values
+from mrsa_gym.logs import LogWarning, files
 
 # Stable-Baselines3 draws from global generators, so two trainings in one process would mix.
 _ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclasses.dataclass(frozen=True)
+class CarriedLog:
+    """The files of a gateway log as they are stored, in the order in which they are read."""
+
+    contents: tuple[bytes, ...]
+    digest: str
+
+    @classmethod
+    def of(cls, log: object) -> "CarriedLog":
+        contents = tuple(file.read_bytes() for file in files.on_disk(values.paths("log", log)))
+        digests = [hashlib.sha256(content).hexdigest() for content in contents]
+        # Stored sweeps know a log of one file by that file's digest.
+        return cls(contents, digests[0] if len(digests) == 1 else _digest(digests))
+
+    def write(self, folder: Path) -> None:
+        for number, content in enumerate(self.contents):
+            (folder / str(number)).write_bytes(content)
+
+
+def _digest(parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,17 +58,15 @@ class Cell:
     hyperparameters: Settings = dataclasses.field(default_factory=dict)
     shipped_for: str | None = None
     """The named scenario whose agent `learned` stands for."""
-    log: bytes | None = dataclasses.field(default=None, repr=False)
+    log: CarriedLog | None = dataclasses.field(default=None, repr=False)
 
     @property
     def key(self) -> str:
         """Differs wherever the result could."""
-        settings = self.scenario.to_dict() | {
-            "log": self.log and hashlib.sha256(self.log).hexdigest()
-        }
+        settings = self.scenario.to_dict() | {"log": self.log and self.log.digest}
         policy = f"{self.policy} of {self.shipped_for}" if self.shipped_for else self.policy
         parts = settings, policy, self.slots, self.seed, self.hyperparameters
-        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+        return _digest(parts)[:16]
 
 
 class Outcome(NamedTuple):
@@ -54,11 +78,12 @@ class Outcome(NamedTuple):
 def run_cell(cell: Cell) -> Outcome:
     """Never raises, so that one cell's failure does not end the others."""
     try:
-        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch:
+        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+            warnings.simplefilter("ignore", LogWarning)  # It was given when the cells were made.
             scenario = cell.scenario
             if cell.log is not None:
-                Path(scratch, "log").write_bytes(cell.log)
-                scenario = scenario.replace(log=Path(scratch, "log"))
+                cell.log.write(Path(scratch))
+                scenario = scenario.replace(log=Path(scratch))
             return _measure(cell, scenario)
     except Exception as error:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "

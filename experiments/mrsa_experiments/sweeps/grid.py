@@ -4,13 +4,12 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from mrsa_agents.hyperparameters import MEANINGS, Hyperparameters
 from mrsa_baselines.catalogue import parse_name
 from mrsa_experiments.benchmark import entries
-from mrsa_experiments.sweeps.cells import Cell
+from mrsa_experiments.sweeps.cells import CarriedLog, Cell
 from mrsa_gym import Features, InputError, Scenario
 from mrsa_gym.errors import unknown
 from mrsa_gym.scenario import KEYS
@@ -37,7 +36,7 @@ class Sweep:
                 parse_name(name)
             else:
                 entries.policy(name, self.scenario, self.scenario_name)
-        logs: dict[str | None, bytes | None] = {None: None}
+        logs: dict[object, CarriedLog | None] = {None: None}
         cells = []
         for point in self.points:
             scenario = self.scenario.replace(
@@ -48,7 +47,7 @@ class Sweep:
             )
             if scenario.log not in logs:
                 Features(scenario)  # A log that cannot be read should fail once, not in each cell.
-                logs[scenario.log] = Path(str(scenario.log)).read_bytes()
+                logs[scenario.log] = CarriedLog.of(scenario.log)
             in_force = scenario.to_dict() | vars(learning)
             cell = Cell(
                 scenario,
