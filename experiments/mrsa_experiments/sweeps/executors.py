@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
+from typing import Any
 
 from joblib import Parallel, delayed
 
@@ -9,6 +10,7 @@ from mrsa_experiments.sweeps.cells import Cell, Outcome, run_cell
 from mrsa_gym import InputError
 
 _CONNECT_SECONDS = 10
+_KILLED = Outcome(error="its process was killed; it may need more memory")
 Finished = Iterator[tuple[Cell, Outcome]]
 
 
@@ -22,7 +24,7 @@ def on_cores(cells: Sequence[Cell], jobs: int) -> Finished:
         # A worker died and took the pool with it. Halving the rest singles out a cell that kills.
         rest = list(left.values())
         if len(cells) == 1:
-            yield cells[0], Outcome(error="its process was killed; it may need more memory")
+            yield cells[0], _KILLED
             return
         for half in rest[: len(rest) // 2], rest[len(rest) // 2 :]:
             yield from on_cores(half, jobs)
@@ -30,7 +32,7 @@ def on_cores(cells: Sequence[Cell], jobs: int) -> Finished:
 
 def on_cluster(cells: Sequence[Cell], address: str) -> Finished:
     """Dask hands the cell of a worker that dies to another."""
-    from distributed import Client, as_completed
+    from distributed import Client
 
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -39,13 +41,29 @@ def on_cluster(cells: Sequence[Cell], address: str) -> Finished:
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
         ) from None
     with client:
-        futures = {client.submit(run_cell, cell, pure=False): cell for cell in cells}
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = Outcome(error=f"{type(error).__name__}: {error}".partition("\n")[0])
-            yield futures.pop(future), outcome
+        suspects = []
+        for cell, outcome in _submitted(cells, client):
+            if outcome is _KILLED and len(cells) > 1:
+                suspects.append(cell)
+            else:
+                yield cell, outcome
+        # Dask blames every cell that waited on a worker that died. Alone, only the culprit fails.
+        for cell in suspects:
+            yield from _submitted([cell], client)
+
+
+def _submitted(cells: Sequence[Cell], client: Any) -> Finished:
+    from distributed import KilledWorker, as_completed
+
+    futures = {client.submit(run_cell, cell, pure=False): cell for cell in cells}
+    for future in as_completed(futures, loop=client.loop):
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            outcome = _KILLED
+        except Exception as error:
+            outcome = Outcome(error=f"{type(error).__name__}: {error}".partition("\n")[0])
+        yield futures.pop(future), outcome
 
 
 def _numbered(number: int, cell: Cell) -> tuple[int, Outcome]:

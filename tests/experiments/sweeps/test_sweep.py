@@ -1,17 +1,35 @@
 import csv
+import dataclasses
 import json
 import os
+import shutil
 import signal
 import threading
 import time
 from pathlib import Path
 
+import dask
 from distributed import Client, LocalCluster
 
 from mrsa_experiments.cli import main
+from mrsa_experiments.sweeps.cells import run_cell
+from mrsa_experiments.sweeps.grid import Sweep
+from mrsa_gym import Scenario
+from mrsa_gym.storage import to_json
 
 GRID = "sweep", "forward", "--grid", "rate=0.45,0.55", "--policy", "sfp", "--slots", 4000
 BASELINES = *GRID, "--seeds", "none", "--jobs", 1
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
+LOG = b"fcnt,gateway,rssi\n1,a,-90\n1,b,-91\n2,a,-92\n"
+
+
+def cell_of(log):
+    (cell,) = Sweep([{}], Scenario(log=log), "code", ["sfp"], [], {}, 1000).cells()
+    return cell
 
 
 def test_a_sweep_writes_one_tidy_row_for_each_cell(mrsa):
@@ -50,16 +68,50 @@ def test_a_cell_that_fails_or_dies_does_not_end_the_others(capsys, tmp_path, mon
     assert "killed" in errors["fatal:policy"]
 
 
+def test_a_cell_that_kills_its_dask_worker_fails_alone(capsys):
+    Path("fatal.py").write_text("import os\ndef policy(rows): os._exit(1)\n")
+    # The first death is the last, which saves restarts, and every cell waits on the one worker.
+    settings = {"allowed-failures": 0, "worker-saturation": float("inf")}
+    with (
+        dask.config.set({f"distributed.scheduler.{key}": v for key, v in settings.items()}),
+        LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
+    ):
+        policies = "--policy", "fatal:policy", "--policy", "sfp", "--policy", "forward-all"
+        more = "--slots", "4000", "--seeds", "none", "--scheduler", cluster.scheduler_address
+        assert main(["sweep", "forward", *policies, *more, "--json"]) == 1
+    found = json.loads(capsys.readouterr().out)
+    assert [row["policy"] for row in found["rows"]] == ["sfp", "forward-all"]
+    (failure,) = found["failed"]
+    assert (failure["policy"], "killed" in failure["error"]) == ("fatal:policy", True)
+
+
+def test_the_key_of_a_cell_with_a_log_of_one_file_is_the_released_one():
+    Path("log.csv").write_bytes(LOG)
+    assert cell_of("log.csv").key == "f8f33e6c5b5f1b00"
+
+
+def test_a_cell_carries_every_file_of_its_log_in_order():
+    Path("logs").mkdir()
+    for day in range(12):  # Without times, the order of the files is that of the packets.
+        Path(f"logs/day-{day}.csv").write_text(
+            f"gw1,gw2\n-90,-91\n{'-92,' if day % 5 else ',-93'}\n"
+        )
+    cell = cell_of("logs")
+    assert cell_of([*Path("logs").iterdir()]).key == cell.key
+    on_disk = run_cell(dataclasses.replace(cell, log=None))
+    Path("logs/day-3.csv").write_text("gw1,gw2\n-90,-91\n")
+    assert cell_of("logs").key != cell.key
+    shutil.rmtree("logs")
+    carried = run_cell(cell)
+    assert carried.error is None
+    assert to_json(carried.results) == to_json(on_disk.results)
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_local_rows(mrsa):
     sweep = *GRID, "--seeds", "0,1", "--steps", 20_000
     local = mrsa(*sweep, "--jobs", 1, "--out", "local")
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
         pids, killed = client.run(os.getpid), []
