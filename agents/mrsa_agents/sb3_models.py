@@ -1,90 +1,154 @@
 """Stable-Baselines3 models, trained by anyone, as policies."""
 
+import inspect
 import os
-import zipfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import torch
-from stable_baselines3 import A2C, PPO
+from gymnasium.spaces import MultiDiscrete
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 
 from mrsa_agents.agent import Agent
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.networks import RelayActorCritic
+from mrsa_agents.sb3_files import saved_network, saved_normaliser
+from mrsa_agents.sb3_frames import Frames
+from mrsa_agents.sb3_policies import stock_policy
 from mrsa_agents.training_view import CRITIC_COLUMNS
-from mrsa_gym import Features, InputError, load_scenario
+from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.policies import Policy
 from mrsa_gym.scenario.loading import ScenarioLike
 
 
-class CentralisedModel:
-    """A stock model. It reads all rows of a network at once, which no relay can."""
-
-    centralised = True
-
-    def __init__(
-        self, policy: ActorCriticPolicy, shape: tuple[int, ...], normaliser: VecNormalize | None
-    ) -> None:
-        self._policy, self._shape, self._normaliser = policy, shape, normaliser
-
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        """The rows of whole networks, relay after relay."""
-        networks: Any = np.reshape(rows, (-1, *self._shape))
-        if self._normaliser:
-            networks = self._normaliser.normalize_obs(networks)
-        observations, _ = self._policy.obs_to_tensor(networks)
-        with torch.no_grad():
-            relays = self._policy.get_distribution(observations).distribution
-        table = torch.stack([relay.probs for relay in relays], dim=1)  # type: ignore[union-attr]
-        return table.flatten(0, 1).cpu().numpy()
-
-
 def from_sb3(model: BaseAlgorithm, scenario: ScenarioLike) -> Policy:
-    """An `Agent` if the model uses `RelayActorCritic`; otherwise a policy marked as centralised."""
-    scenario = load_scenario(scenario)
-    network, shape = model.policy, model.observation_space.shape or ()
-    encoder = Encoder.of(scenario)
-    per_relay = isinstance(network, RelayActorCritic)
-    columns = encoder.width + CRITIC_COLUMNS if per_relay else len(Features(scenario).names)
-    actions = getattr(model.action_space, "nvec", np.empty(0)).tolist()
-    if (
-        np.prod(shape) != scenario.relays * columns
-        or actions != [scenario.actions] * scenario.relays
-    ):
+    """A model of Stable-Baselines3 or sb3-contrib as a policy, with its env's `VecNormalize`.
+
+    It is decentralised if it learned for each relay, and has memory if it is recurrent or its
+    frames were stacked. A value-based one is greedy. `RelayActorCritic` gives an `Agent`.
+    """
+    if not isinstance(model, BaseAlgorithm):
+        raise InputError(f"from_sb3 takes a model, not {model!r}; for a file, use load_sb3")
+    if _uses_masks(model):
         raise InputError(
-            f"this model is for observations of shape {shape} and actions {model.action_space}; "
-            "give the scenario that it was trained on, and train a stock policy on make_vec_env, "
-            "not on training_env"
+            "this model's env has action masks, which a score would leave out; train without "
+            "them, or write a policy that applies them"
         )
-    normaliser = model.get_vec_normalize_env()
-    # A saved model keeps no normaliser, but its last observation from before and after one.
-    raw, seen = model._last_original_obs, model._last_obs
-    if normaliser is None and raw is not None and not np.array_equal(raw, seen):  # type: ignore[arg-type]
-        raise InputError(
-            "this model learned from normalised observations; load it with its VecNormalize as "
-            "env, and pass it to mrsa_agents.from_sb3"
-        )
-    if isinstance(network, RelayActorCritic):
-        if normaliser and normaliser.norm_obs:
-            raise InputError("RelayActorCritic needs its rows as they are; set norm_obs=False")
-        return Agent(encoder, network.actor_weights(), {"scenario": scenario.to_dict()})
-    if not isinstance(network, ActorCriticPolicy):
-        raise InputError(f"{type(model).__name__} gives no action probabilities; use PPO or A2C")
-    return CentralisedModel(network, shape, normaliser)
+    remedy = "load it with its VecNormalize as env"
+    trace = _Trace(vars(model), lambda: _around(model.get_env()), remedy)
+    return _policy(model.policy, trace, load_scenario(scenario))
 
 
 def load_sb3(path: str | os.PathLike[str], scenario: ScenarioLike) -> Policy:
-    """`from_sb3` for a saved PPO or A2C model. This unpickles: load only files that you trust."""
-    file = Path(path) if Path(path).exists() else Path(f"{path}.zip")
+    """`from_sb3` for a saved model. This unpickles: load only files that you trust.
+
+    A model that needs a `VecNormalize` finds it beside itself: `model.pkl` for `model.zip`.
+    """
+    file = Path(path)
+    if not file.is_file() and file.suffix != ".zip":
+        file = Path(f"{path}.zip")
+    network, attributes = saved_network(file)
+    beside = file.with_name(f"{file.name.removesuffix('.zip')}.pkl")
+    remedy = f"save its VecNormalize beside it, with env.save({str(beside)!r})"
+    trace = _Trace(attributes, lambda: saved_normaliser(beside), remedy)
+    return _policy(network, trace, load_scenario(scenario))
+
+
+class _Trace(NamedTuple):
+    """What a model keeps of its training env: no wrappers, but the last observation it saw."""
+
+    attributes: Mapping[str, Any]
+    find_normaliser: Callable[[], VecNormalize | None]
+    remedy: str
+
+    def normaliser(self, untouched: Callable[[np.ndarray], bool]) -> VecNormalize | None:
+        """The one that the model learned with, if any. It is an error if that is not at hand."""
+        seen = self.attributes.get("_last_obs")
+        if seen is not None and untouched(seen):
+            return None
+        found = self.find_normaliser()
+        # A new VecNormalize has seen nothing, and so it cannot stand in for the lost one.
+        if found and found.norm_obs and found.obs_rms.count >= 1:  # type: ignore[union-attr]
+            return found
+        if seen is not None:
+            raise InputError(
+                f"this model learned from normalised or otherwise changed rows; {self.remedy}. "
+                "After any other wrapper, write a policy that changes the rows likewise"
+            )
+        # PPO sets this only under a VecNormalize, but DQN always does.
+        may_have_had_one = self.attributes.get("_last_original_obs") is not None
+        if may_have_had_one and (found is None or found.norm_obs):
+            raise InputError(
+                "this model was given a new env, and no longer shows whether it learned from "
+                f"normalised rows; {self.remedy}, or use load_sb3 on the file from its training"
+            )
+        return None
+
+
+def _policy(network: BasePolicy, trace: _Trace, scenario: Scenario) -> Policy:
+    if isinstance(network, RelayActorCritic):
+        return _agent(network, trace, scenario)
+    frames = Frames.of(network.observation_space, network.action_space, scenario)
+    normaliser = trace.normaliser(lambda seen: frames.hold_rows(seen, scenario))
+    if normaliser:
+        beneath = Frames.of(normaliser.observation_space, network.action_space, scenario)
+        if beneath != frames and beneath.sizes[0] > 1:
+            raise InputError(
+                f"a VecNormalize for shape {beneath.shape} does not belong to this model, which "
+                f"takes {frames.shape}; {trace.remedy}"
+            )
+        changed = not beneath.hold_rows(normaliser.get_original_obs(), scenario)
+    else:
+        space = network.observation_space
+        bounds = np.stack([space.low, space.high])  # type: ignore[attr-defined]
+        changed = trace.attributes.get("_last_obs") is None and not frames.hold_rows(
+            bounds, scenario
+        )
+    if changed:
+        raise InputError(
+            "a wrapper other than a frame stack or VecNormalize changed this model's rows; write "
+            "a policy that changes them likewise"
+        )
+    return stock_policy(network, frames, normaliser)
+
+
+def _agent(network: RelayActorCritic, trace: _Trace, scenario: Scenario) -> Agent:
+    encoder, shape = Encoder.of(scenario), network.observation_space.shape
+    actions = MultiDiscrete([scenario.actions] * scenario.relays)
+    if (
+        shape != (scenario.relays, encoder.width + CRITIC_COLUMNS)
+        or network.action_space != actions
+    ):
+        raise InputError(
+            f"this model is for observations of shape {shape} and actions {network.action_space}; "
+            "give the scenario that it was trained on, and train RelayActorCritic on training_env"
+        )
+    remedy = "RelayActorCritic needs its rows as they are, so train with norm_obs=False"
+    # Its first column is `decoded`, as -1 or 1.
+    if trace._replace(remedy=remedy).normaliser(lambda x: bool((abs(x[..., 0]) == 1).all())):
+        raise InputError(remedy)
+    return Agent(encoder, network.actor_weights(), {"scenario": scenario.to_dict()})
+
+
+def _uses_masks(model: BaseAlgorithm) -> bool:
+    env = model.get_env()
+    if env is None or "action_masks" not in inspect.signature(model.predict).parameters:
+        return False
     try:
-        with zipfile.ZipFile(file) as archive:
-            algorithm = PPO if b'"clip_range"' in archive.read("data") else A2C
-        model = algorithm.load(file, device="cpu", force_reset=False)
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, zipfile.BadZipFile) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"cannot load {path} as a saved PPO or A2C model: {cause}") from None
-    return from_sb3(model, scenario)
+        return env.has_attr("action_masks")
+    except AttributeError:  # SuperSuit's envs cannot be asked, so they cannot give masks either.
+        return False
+
+
+def _around(env: VecEnv | None) -> VecNormalize | None:
+    found = []
+    while isinstance(env, VecEnvWrapper):
+        if isinstance(env, VecNormalize):
+            found.append(env)
+        env = env.venv
+    if sum(each.norm_obs for each in found) > 1:
+        raise InputError("this model's rows were normalised twice; train with one VecNormalize")
+    return max(found, key=lambda each: each.norm_obs, default=None)

@@ -1,37 +1,101 @@
+"""The examples, and the programs on the page about one's own algorithm, with short training."""
+
 import re
+import runpy
+import shlex
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
+import torch
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+from mrsa_gym import evaluate
+
+ROOT = Path(__file__).parents[2]
+PAGE = (ROOT / "docs/your-own-algorithm.md").read_text(encoding="utf-8")
 
 
 def figures(text):
     return [float(number) for number in re.findall(r"\d\.\d+", text)]
 
 
+def example(name):
+    return runpy.run_path(ROOT / f"examples/{name}.py")
+
+
+@pytest.fixture(autouse=True)
+def _one_thread():
+    torch.set_num_threads(1)
+
+
+@pytest.fixture
+def printed_by(capsys):
+    def run(name):
+        runpy.run_path(ROOT / f"examples/{name}.py", run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
 @pytest.mark.parametrize(
     ("name", "low", "high", "words"),
     [
-        ("stock_ppo", 0.2, 0.55, "centralised: True"),
         ("a2c", 0.36, 0.39, "centralised: False"),  # An untrained actor delivers about 0.29.
-        ("own_id", 0.3, 0.7, "random"),
         ("multi_agent", 0.46, 0.57, "slot"),
     ],
 )
-def test_an_example_delivers(python, name, low, high, words):
-    printed = python(EXAMPLES / f"{name}.py", OMP_NUM_THREADS="1")
+def test_an_example_delivers(printed_by, name, low, high, words):
+    printed = printed_by(name)
     assert low < figures(printed)[0] < high
     assert words in printed
 
 
-def test_the_own_policy_beats_the_sfp(python):
-    _, sfp, simulated, exact = figures(python(EXAMPLES / "own_policy.py"))
+def test_an_own_id_steps(printed_by, monkeypatch):
+    monkeypatch.setitem(gym.registry, "lab/Harbour-v0", None)  # So that it is removed afterwards.
+    del gym.registry["lab/Harbour-v0"]
+    assert 0.3 < figures(printed_by("own_id"))[0] < 0.7
+
+
+def test_the_own_policy_beats_the_sfp(printed_by):
+    _, sfp, simulated, exact = figures(printed_by("own_policy"))
     assert sfp == pytest.approx(0.4513, abs=3e-4)
     assert exact > sfp
     assert simulated == pytest.approx(exact, abs=0.003)
 
 
-def test_sensing_the_rain_pays(python):
-    agnostic, sfp = figures(python(EXAMPLES / "own_uplink.py"))
+def test_sensing_the_rain_pays(printed_by):
+    agnostic, sfp = figures(printed_by("own_uplink"))
     assert agnostic + 0.005 < sfp < 1 / 3
+
+
+@pytest.mark.parametrize(
+    ("name", "budget"),
+    [("torch_loop", {"updates": 20}), ("torchrl_ppo", {"updates": 3, "slots": 200})],
+)
+def test_a_loop_of_ones_own_learns(name, budget):
+    found = evaluate(example(name)["train"](**budget), "code", slots=20_000)
+    assert 0.45 < found.throughput < 0.545  # An untrained network delivers about 0.40.
+    assert not found.centralised
+
+
+def test_the_reference_models_are_trained_once_and_scored_as_decentralised():
+    script = example("reference_scores")["scores"].__globals__
+    script.update(STEPS=dict.fromkeys(script["STEPS"], 1), SEEDS=[0], RELAYS=32)
+    rows = script["scores"]("forward", slots=100)
+    assert [(row["kind"], row["centralised"]) for row in rows[2:]] == [("own", False)] * 3
+    file = Path(rows[-1]["policy"].removeprefix("sb3:"))
+    written = file.stat().st_mtime_ns
+    script["trained"]([*script["STEPS"]][-1], "forward", 0)
+    assert file.stat().st_mtime_ns == written
+
+
+def test_the_page_leads_from_nothing_to_a_row_in_the_benchmark(mrsa, capsys):
+    names = {}
+    for program in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL):
+        exec(program.replace("1_000_000", "50_000").replace("400_000", "20_000"), names)
+    with_memory, in_a_loop = figures(capsys.readouterr().out)[-2:]
+    assert with_memory == pytest.approx(in_a_loop, abs=0.015)
+    command = shlex.split(re.search(r"^mrsa (bench .*sb3:.*)", PAGE, re.MULTILINE)[1])
+    _, row = mrsa(*command, "--slots", 20_000)["results"]
+    assert 0.42 < row["throughput"] < 0.545
+    assert not row["centralised"]

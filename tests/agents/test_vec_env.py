@@ -1,0 +1,68 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import A2C
+from stable_baselines3.common.evaluation import evaluate_policy
+
+import mrsa_agents
+from mrsa_gym import FORWARD
+from mrsa_gym.vector_env import RelayVectorEnv
+from mrsa_gym.wrappers import ShapedReward
+
+
+@pytest.mark.parametrize("per_relay", [False, True])
+@pytest.mark.parametrize("shaped", [False, True])
+def test_each_form_is_the_gymnasium_env_and_logs_its_plain_reward(per_relay, shaped):
+    settings, views = {"scenario": "weather", "horizon": 30}, 4 if per_relay else 1
+    env = mrsa_agents.make_vec_env(envs=3, per_relay=per_relay, shaped=shaped, **settings)
+    twin = RelayVectorEnv(3, autoreset_mode="SameStep", **settings)
+    twin = ShapedReward(twin) if shaped else twin
+    shape = (3 * views, *env.observation_space.shape)
+    env.reset(), env.step(np.ones((3, 4), int))  # An episode that is cut short leaves no trace.
+    env.seed(7)
+    assert np.array_equal(env.reset(), twin.reset(seed=7)[0].reshape(shape))
+    for episode in np.random.default_rng(0).integers(2, size=(2, 30, 3, 4)):
+        plain = 0
+        for actions in episode:
+            rows, rewards, dones, infos = env.step(actions.ravel() if per_relay else actions)
+            expected, paid, _, truncated, info = twin.step(actions)
+            counted = info.get("final_info", info)
+            assert np.array_equal(rows, expected.reshape(shape))
+            assert np.array_equal([rewards, dones], np.repeat([paid, truncated], views, axis=1))
+            assert [one["delivered"] for one in infos] == [*counted["delivered"].repeat(views)]
+            assert all(("episode" in one) == dones[0] for one in infos)
+            plain += counted["delivered"] - 0.5 * counted["sent"]
+        last = [one["terminal_observation"] for one in infos]
+        assert np.array_equal(last, np.stack(info["final_obs"]).reshape(shape))
+        assert all(one["TimeLimit.truncated"] and one["episode"]["l"] == 30 for one in infos)
+        assert [one["episode"]["r"] for one in infos] == [*plain.repeat(views)]
+
+
+def test_a_stock_model_has_a_learning_curve_of_deliveries():
+    env = mrsa_agents.make_vec_env("forward", 8, per_relay=True, shaped=True, horizon=20)
+    model = A2C("MlpPolicy", env, n_steps=20, seed=0).learn(640, log_interval=None)
+    model.logger.dump = lambda step: None  # It would clear what was recorded.
+    model.dump_logs()
+    assert model.logger.name_to_value["rollout/ep_len_mean"] == 20
+    assert 4 < model.logger.name_to_value["rollout/ep_rew_mean"] < 10  # Shaped, it is negative.
+    assert 4 < evaluate_policy(model, env, 16, deterministic=False)[0] < 10
+
+
+@pytest.mark.parametrize("changes", [{}, {"horizon": 200}])
+def test_the_training_env_logs_episodes_if_it_has_any(changes):
+    env = mrsa_agents.training_env("forward", 64, **changes)
+    env.reset()
+    infos = [env.step(np.full((64, 2), FORWARD))[3] for _ in range(200)]
+    episodes = [one["episode"] for step in infos for one in step if one]
+    assert len(episodes) == (64 if changes else 0)
+    if changes:  # Forwarding everything delivers about 0.4 packets a slot.
+        assert 0.35 < np.mean([each["r"] / each["l"] for each in episodes]) < 0.45
+
+
+def test_each_relay_is_given_its_networks_methods_and_picture():
+    env = mrsa_agents.make_vec_env("code", 3, per_relay=True, render_mode="ansi")
+    assert env.seed(5) == [5, 5, 6, 6, 7, 7]
+    env.reset(), env.step(np.full(6, FORWARD))
+    assert env.action_space == gym.spaces.Discrete(3)
+    assert np.array_equal(env.env_method("state"), env.env.unwrapped.state().repeat(2, axis=0))
+    assert env.get_images() == np.repeat(env.env.render(), 2).tolist()
