@@ -1,41 +1,71 @@
-"""A trained actor as a plain numpy policy. Using one needs no torch."""
+"""A trained actor as a policy on numpy arrays. Using one needs no torch."""
 
 import dataclasses
+import functools
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mrsa_agents.encoding import Encoder
+from mrsa_agents import inference
+from mrsa_agents.encoding import Encoder, Memory
+from mrsa_baselines.rule import Rule
 from mrsa_gym import Features, InputError, Scenario, storage
 from mrsa_gym.errors import unknown
+from mrsa_gym.playing import Kernel
 from mrsa_gym.scenario.presets import SUITE
 
 AGENT_FILE = "agent.safetensors"
 SHIPPED = Path(__file__).parent / "shipped"
+BEST_SPLIT = "@best-split"
 _SHAPING = ("relays", "field", "sensing", "uplink")  # the keys that decide a row's columns
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Agent:
-    """Rows of shape (n, features) to action probabilities. The network alone decides."""
+    """Rows of shape (n, features) to action probabilities.
+
+    One with memory has `initial_state(n)`, and maps `(rows, state)` to `(probabilities, state)`.
+    """
 
     encoder: Encoder
     weights: dict[str, np.ndarray] = dataclasses.field(repr=False)
     origin: dict[str, Any]
-    """How it was made: `scenario`, `seed`, `steps` and `command`, as far as they are known."""
+    """How it was made: `scenario`, `seed`, `steps` and `command`, as far as they are known; where
+    it `started_from`; any rule that it `fell_back_on`; and any `learned_split`."""
+    fallback: Rule | None = dataclasses.field(default=None, repr=False)
+    """The rule that decides in place of the network, if training did not beat it."""
 
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        inputs = self.encoder(np.asarray(rows, np.float32)).T
-        hidden = np.tanh(self._layer("second", np.tanh(self._layer("first", inputs))))
-        logits = self._layer("head", hidden) + self.weights["direct.weight"] @ inputs
-        odds = np.exp(logits - logits.max(axis=0))
-        return (odds / odds.sum(axis=0)).T
+    def __call__(self, rows: np.ndarray, state: np.ndarray | None = None) -> Any:
+        if self.kernel.cells:
+            return self.kernel.remember(rows, state)  # type: ignore[arg-type]
+        return self.kernel.answer(rows)
 
-    def _layer(self, name: str, inputs: np.ndarray) -> np.ndarray:
-        return self.weights[f"{name}.weight"] @ inputs + self.weights[f"{name}.bias"][:, None]
+    @property
+    def initial_state(self) -> Callable[[int], np.ndarray]:
+        if not (cells := self.kernel.cells):
+            raise AttributeError("this agent has no memory")
+        return lambda relays: np.zeros((relays, cells), np.float32)
+
+    @property
+    def scenario_changes(self) -> dict[str, Any]:
+        """An agent that chose its split plays with it."""
+        return {"split": split} if (split := self.origin.get("learned_split")) else {}
+
+    @property
+    def kernel(self) -> Kernel:
+        if self.fallback:
+            return self.fallback.kernel
+        encoder, actions = self.encoder, len(self.weights["head.bias"])
+        parameters = encoder.layout, self._network
+        return Kernel(inference.decide, parameters, encoder.features, actions, encoder.cells)
+
+    @functools.cached_property
+    def _network(self) -> inference.Network:
+        return inference.Network.of(self.weights, self.encoder.width)
 
     def check_fits(self, scenario: Scenario) -> None:
         """Refuse a scenario whose rows mean something else than those it was trained on."""
@@ -54,11 +84,12 @@ class Agent:
         return {
             key: "none" if value is None else value
             for key, value in (trained.items() if isinstance(trained, dict) else ())
-            if value != now.get(key) and key != "horizon"
+            if value != now.get(key) and key not in ("horizon", *self.scenario_changes)
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
         header = {"encoder": dataclasses.asdict(self.encoder), "origin": self.origin}
+        header |= {"fallback": self.fallback.to_dict()} if self.fallback else {}
         storage.write_arrays(Path(path), "agent", header, self.weights)
 
 
@@ -74,12 +105,17 @@ def best_seed(name: str) -> int:
 def load(name_or_folder: str | os.PathLike[str]) -> Agent:
     """The agent shipped for a named scenario, or that of a run folder or an agent file.
 
-    `code` is the best of the shipped training seeds and `code:0` seed 0; write `./code` for a
-    folder of that name. No code is executed.
+    `code` is the best of the shipped training seeds, `code:0` seed 0, and `code@best-split` the
+    agent that chose its split. Write `./code` for a folder of that name. No code is executed.
     """
     path = Path(name_or_folder)
     name, _, seed = str(name_or_folder).partition(":")
-    if isinstance(name_or_folder, str) and name in SUITE:
+    if isinstance(name_or_folder, str) and name_or_folder.removesuffix(BEST_SPLIT) in SUITE:
+        name, is_split, _ = name_or_folder.partition(BEST_SPLIT)
+        file = "best-split" if is_split else f"seed-{best_seed(name)}"
+        if not (path := SHIPPED / name / f"{file}.safetensors").exists():
+            raise InputError(f"{name} has no fixed split; leave {BEST_SPLIT} out")
+    elif isinstance(name_or_folder, str) and name in SUITE:
         seed = seed or str(best_seed(name))
         if seed not in (seeds := list(map(str, shipped_seeds(name)))):
             raise unknown("training seed", seed, seeds)
@@ -95,13 +131,21 @@ def load(name_or_folder: str | os.PathLike[str]) -> Agent:
             f"{path} looks like a pickled model, which can run code; if you trust it, "
             f"use mrsa_agents.load_sb3 or --policy sb3:{path}"
         )
-    header, weights = storage.read_arrays(path, "agent")
     try:
-        settings = header["encoder"] | {"features": tuple(header["encoder"]["features"])}
-        agent = Agent(Encoder(**settings), weights, dict(header["origin"]))
-        works = np.isfinite(agent(np.ones((1, len(agent.encoder.features))))).all()
-    except (KeyError, TypeError, ValueError, IndexError):
-        works = np.False_
-    if not works:
-        raise storage.damaged(path, "agent")
+        return _read(*storage.read_arrays(path, "agent"))
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError):
+        raise storage.damaged(path, "agent") from None
+
+
+def _read(header: storage.Document, weights: dict[str, np.ndarray]) -> Agent:
+    settings, rule = header["encoder"], header.get("fallback")
+    features, memory = tuple(settings["features"]), settings.get("memory")
+    encoder = Encoder(**settings | {"features": features, "memory": memory and Memory(**memory)})
+    fallback = rule and Rule.read(rule, features, encoder.buffer)
+    agent = Agent(encoder, weights, dict(header["origin"]), fallback)
+    agent.kernel  # noqa: B018 (making it checks every shape)
+    if not all(np.isfinite(array).all() for array in weights.values()):
+        raise ValueError("a weight is no number")
     return agent

@@ -1,53 +1,162 @@
-"""A relay's row as the actor's input. Each input depends on that one row alone."""
+"""A relay's row as the actor's input. Each input depends on that relay's own rows alone."""
 
 import dataclasses
+import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from mrsa_gym import Features, Scenario
+from mrsa_gym.kernel.jit import compiled, indices, inlined
+from mrsa_gym.seeds import Purpose
 
 _COUNTS = ("queue", "pool", "uncovered", "fresh")
+_CONSTANT = ("rate", "relay")
 _MOST_KNOTS = 12
+_SPANS = (3, 12, 48, 192)
+_LEAST_SPREAD = 0.05
+_ONE, _TWO = np.float32(1), np.float32(2)
+
+
+@dataclasses.dataclass(frozen=True)
+class Memory:
+    """Running means of a relay's readings: `decoded`, each sense, and each sense where it decoded.
+
+    A mean is kept as its distance from the usual value, so a new relay starts from zeros.
+    """
+
+    spans: list[float]  # in slots
+    usual: list[float]
+    spreads: list[float]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Memory":
+        heard, sensed, _ = scenario.source.for_purpose(Purpose.TUNING).sample(scenario.relays)
+        decoded, sensed = (heard >= 0)[..., None], sensed * (scenario.sensing > 0)
+        readings = np.concatenate([decoded, sensed, decoded * sensed], axis=2, dtype=float)
+        spreads = np.maximum(readings.std(axis=(0, 1)), _LEAST_SPREAD)
+        return cls(list(_SPANS), readings.mean(axis=(0, 1)).tolist(), spreads.tolist())
+
+
+class Layout(NamedTuple):
+    """An encoder as compiled code reads it."""
+
+    counts: np.ndarray  # columns; the queue and any pool come first
+    buffer: np.float32
+    graded: np.ndarray  # (columns, 2) each with its knots
+    steps: np.ndarray  # (spans,) how far a running mean moves towards a reading
+    usual: np.ndarray  # (readings,)
+    gains: np.ndarray  # (cells,)
 
 
 @dataclasses.dataclass(frozen=True)
 class Encoder:
-    """Adds what a small network would be slow to find: who it is, and how near empty or full."""
+    """Adds what a small network would be slow to find: who it is, and how near empty or full.
+
+    The inputs are the row from -1 to 1, nearness to 0 of the free room and of each count, levels
+    of the relay's index and of its graded senses, and last any memory.
+    """
 
     features: tuple[str, ...]
     relays: int
     buffer: int
     knots: dict[str, int]
     """For each sense that is no flag, into how many overlapping levels it is spread."""
+    memory: Memory | None = None
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Encoder":
+    def of(cls, scenario: Scenario, memory: bool = False) -> "Encoder":
         features = Features(scenario)
         levels = scenario.sensing + 1 if scenario.formulas else _MOST_KNOTS
         graded = (sense for sense in features.senses if sense != "interference")
         knots = dict.fromkeys(graded, min(levels, _MOST_KNOTS))
-        return cls(features.names, scenario.relays, scenario.buffer, knots)
+        remembered = Memory.of(scenario) if memory else None
+        return cls(features.names, scenario.relays, scenario.buffer, knots, remembered)
+
+    @property
+    def cells(self) -> int:
+        """Of a relay's memory."""
+        return len(self.layout.gains)
 
     @property
     def width(self) -> int:
-        return self(np.zeros((1, len(self.features)), np.float32)).shape[1]
+        counts, _, graded, *_ = self.layout
+        return len(self.features) + 1 + len(counts) + int(graded[:, 1].sum()) + self.cells
 
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        """(n, features) to (n, width). Input 0 is positive where the relay decoded a packet."""
-        columns = np.ascontiguousarray(rows.T, np.float32)
-        column = dict(zip(self.features, columns, strict=True))
-        room = 1 - column["queue"] - column.get("pool", 0)
-        counts = np.stack([room, *(column[name] for name in _COUNTS if name in column)])
-        inputs = [
-            2 * columns - 1,
-            2 / (1 + self.buffer * counts) - 1,
-            _levels(column["relay"], self.relays),
-            *(_levels(column[sense], knots) for sense, knots in self.knots.items()),
-        ]
-        return np.concatenate(inputs).T
+    def buffer_inputs(self, senses: int) -> list[int]:
+        """The inputs that tell of buffers and clocks, and not of the uplink."""
+        own = enumerate(self.features[: len(self.features) - senses])
+        nearness = range(len(self.features), len(self.features) + 1 + len(self.layout.counts))
+        return [i for i, name in own if name not in ("decoded", *_CONSTANT)] + list(nearness)
+
+    def __call__(self, rows: np.ndarray, memory: np.ndarray | None = None) -> np.ndarray:
+        """(n, features) to (n, width). Input 0 is positive where the relay decoded a packet.
+
+        `memory`, of shape (n, cells), takes in the rows first.
+        """
+        rows = np.require(rows, np.float32, ["C", "W"]).reshape(len(rows), len(self.features))
+        memory = np.zeros((len(rows), self.cells), np.float32) if memory is None else memory
+        inputs = np.empty((len(rows), self.width), np.float32)
+        encode_all(self.layout, rows, memory.reshape(len(rows), self.cells), inputs)
+        return inputs
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        """Raises ValueError for settings that the compiled code could not read safely."""
+        column, memory = self.features.index, self.memory or Memory([], [0], [1])
+        counts = [column(name) for name in _COUNTS if name in self.features or name == "queue"]
+        graded = [(column(name), n) for name, n in ({"relay": self.relays} | self.knots).items()]
+        readings = len(memory.spreads)
+        is_sound = len(memory.usual) == readings < 2 * len(self.features) and readings % 2
+        if not is_sound or not all(1 <= knots <= 2**16 for _, knots in graded):
+            raise ValueError("the encoder's settings do not fit together")
+        steps = 1 / np.array(memory.spans, np.float32)
+        # A mean over noise alone spreads as the root of its step, and one over weather not at all.
+        gains = 1 / np.outer(steps**0.25, np.array(memory.spreads, np.float32)).ravel()
+        return Layout(
+            np.array(counts, np.uint32),
+            np.float32(self.buffer),
+            np.array(graded, np.uint32),
+            steps,
+            np.array(memory.usual, np.float32),
+            gains,
+        )
 
 
-def _levels(shares: np.ndarray, knots: int) -> np.ndarray:
-    """(knots, n) nearness to each of evenly spaced levels: one-hot for a reading on a level."""
-    distance = np.abs(shares * (knots - 1) - np.arange(knots, dtype=np.float32)[:, None])
-    return np.maximum(1 - distance, 0)
+@compiled
+def encode_all(layout: Layout, rows: np.ndarray, memory: np.ndarray, inputs: np.ndarray) -> None:
+    for i in indices(0, len(rows)):
+        remember(layout, rows[i], memory[i])
+        encode(layout, rows[i], memory[i], inputs[i])
+
+
+@inlined
+def remember(layout: Layout, row: np.ndarray, memory: np.ndarray) -> None:
+    senses, readings = len(layout.usual) // 2, len(layout.usual)
+    for j in range(readings if len(memory) else 0):
+        sense = row[np.uint64(len(row) - 1 - (readings - 1 - j) % max(senses, 1))]
+        reading = (sense if j else _ONE) * (_ONE if 0 < j <= senses else row[0]) - layout.usual[j]
+        for span in range(len(layout.steps)):
+            cell = np.uint64(span * readings + j)
+            memory[cell] += layout.steps[span] * (reading - memory[cell])
+
+
+@inlined
+def encode(layout: Layout, row: np.ndarray, memory: np.ndarray, inputs: np.ndarray) -> None:
+    for i in indices(0, len(row)):
+        inputs[i] = _TWO * row[i] - _ONE
+    rest, counts = inputs[len(row) :], layout.counts
+    room = _ONE - row[counts[0]] - (row[counts[1]] if len(counts) > 1 else np.float32(0))
+    rest[0] = _TWO / (_ONE + layout.buffer * room) - _ONE
+    rest = rest[1:]
+    for i in indices(0, len(counts)):
+        rest[i] = _TWO / (_ONE + layout.buffer * row[counts[i]]) - _ONE
+    rest = rest[len(counts) :]
+    for i in indices(0, len(layout.graded)):
+        knots = layout.graded[i, 1]
+        level = row[layout.graded[i, 0]] * (np.float32(knots) - _ONE)
+        for knot in indices(0, knots):  # One-hot for a reading that is on a level.
+            rest[knot] = max(_ONE - abs(level - np.float32(knot)), np.float32(0))
+        rest = rest[knots:]
+    for i in indices(0, len(memory)):
+        rest[i] = memory[i] * layout.gains[i]

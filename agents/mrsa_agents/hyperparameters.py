@@ -35,6 +35,9 @@ class Hyperparameters:
     head_start: float = _key(0.04, "share of the steps in which only the critic learns")
     actor_width: int = _key(32, "units in each of the actor's two layers", 1, 4096)
     critic_width: int = _key(64, "units in each of the critic's two layers", 1, 4096)
+    luck: int = _key(1,'')
+    memory: int = _key(0,'')
+    fall: float = _key(0.7,'')
 
     def __post_init__(self) -> None:
         for key in dataclasses.fields(self):

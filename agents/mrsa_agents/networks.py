@@ -9,11 +9,12 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from mrsa_agents.critics import Columns, LuckCritic, plain_critic
 from mrsa_agents.training_view import CRITIC_COLUMNS
 
 
 class Actor(nn.Module):
-    """One relay's encoded row to its logits. `mrsa_agents.Agent` is its twin in numpy."""
+    """One relay's encoded row to its logits. `inference` has its compiled twin."""
 
     def __init__(self, inputs: int, width: int, actions: int) -> None:
         super().__init__()
@@ -38,26 +39,34 @@ class RelayActorCritic(ActorCriticPolicy):
     """
 
     def __init__(
-        self, *arguments: Any, actor_width: int = 32, critic_width: int = 64, **options: Any
+        self,
+        *arguments: Any,
+        actor_width: int = 32,
+        critic_width: int = 64,
+        luck: Columns | None = None,
+        **options: Any,
     ) -> None:
-        self._widths = actor_width, critic_width
+        """With `luck`, the critic is a `LuckCritic`."""
+        self._own: dict[str, Any] = {"actor_width": actor_width, "critic_width": critic_width, "luck": luck}
+        if options.get("optimizer_class", torch.optim.Adam) is torch.optim.Adam:
+            given = options.get("optimizer_kwargs") or {}
+            fastest = {} if {"foreach", "differentiable"} & given.keys() else {"fused": True}
+            options["optimizer_kwargs"] = {"eps": 1e-6} | fastest | given
         super().__init__(*arguments, **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self._own
 
     def _build(self, lr_schedule: Schedule) -> None:
         relays, columns = self.observation_space.shape  # type: ignore[misc]
-        actor_width, width = self._widths
+        actor_width, width, luck = self._own.values()
         actions = int(self.action_space.nvec[0])  # type: ignore[attr-defined]
         self.actor = Actor(columns - CRITIC_COLUMNS, actor_width, actions)
-        self.critic = nn.Sequential(
-            nn.Flatten(),
-            nn.Linear(relays * columns, width),
-            nn.ReLU(inplace=True),
-            nn.Linear(width, width),
-            nn.ReLU(inplace=True),
-            nn.Linear(width, 1),
+        self.critic = (
+            LuckCritic(relays, columns, width, luck) if luck else plain_critic(relays * columns, width)
         )
         groups = [{"params": part.parameters()} for part in (self.actor, self.critic)]
-        self.optimizer = torch.optim.Adam(groups, lr_schedule(1), eps=1e-6, fused=True)
+        self.optimizer = self.optimizer_class(groups, lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         deciding, log_probs = self._decisions(obs)

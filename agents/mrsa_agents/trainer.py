@@ -8,16 +8,18 @@ from typing import Any, cast
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from mrsa_agents.agent import Agent
 from mrsa_agents.hyperparameters import Hyperparameters
 from mrsa_agents.networks import RelayActorCritic
+from mrsa_agents.ppo import RelayPPO, SlicedBuffer
+from mrsa_agents.critics import Columns
+from mrsa_agents.encoding import Encoder
 from mrsa_agents.runs import CurvePoint
 from mrsa_agents.starts import imitate, rule_ahead_of
 from mrsa_agents.training_view import TrainingView
-from mrsa_agents.vec_env import training_env
+from mrsa_agents.vec_env import endless_env
 from mrsa_baselines import baseline
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.inputs import limits
@@ -42,16 +44,6 @@ class Progress:
 
 
 Checkpoint = tuple[Progress, dict[str, np.ndarray]]
-
-
-class _PPO(PPO):
-    """Leaves the learning rates to `Trainer`, and does not search the infos for episodes."""
-
-    def _update_learning_rate(self, optimizers: Any) -> None:
-        pass
-
-    def _update_info_buffer(self, infos: Any, dones: Any = None) -> None:
-        pass
 
 
 class Trainer:
@@ -108,7 +100,7 @@ class Trainer:
 
     def _build(self) -> None:
         settings, steps = self._settings, self.progress.steps
-        env = training_env(self._scenario, self._envs)
+        env = endless_env(self._scenario, self._envs, encoder := Encoder.of(self._scenario, settings.memory))
         self._view = cast(TrainingView, env.env)
         self._view.control.multiplier = self.progress.price or 0
         rollout_bytes = 4 * self._rollout_steps * int(np.prod(env.observation_space.shape or ()))
@@ -116,7 +108,7 @@ class Trainer:
             raise InputError(
                 f"a rollout would take {rollout_bytes / 2**30:.0f} GiB; lower envs or rollout"
             )
-        self._model = _PPO(
+        self._model = RelayPPO(
             RelayActorCritic,
             env,
             n_steps=self._rollout_steps // self._envs,
@@ -127,7 +119,9 @@ class Trainer:
             policy_kwargs={
                 "actor_width": settings.actor_width,
                 "critic_width": settings.critic_width,
+                "luck": Columns.of(self._scenario, encoder) if settings.luck else None,
             },
+            rollout_buffer_class=SlicedBuffer,
             seed=(self._seed + steps) % limits.SEED,
             device="cpu",
         )
@@ -146,7 +140,7 @@ class Trainer:
         critic["lr"] = settings.critic_rate * (1 - done)
         self._model.ent_coef = settings.entropy * (1 - done) ** 2
         # The better the critic, the more of the noisy returns it can replace.
-        self._model.rollout_buffer.gae_lambda = settings.gae_lambda * (1 - _LAMBDA_FALL * done)
+        self._model.rollout_buffer.gae_lambda = settings.gae_lambda * (1 - settings.fall * done)
 
     def _review(self) -> None:
         progress = self.progress

@@ -11,8 +11,9 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from mrsa_agents.encoding import Encoder
 from mrsa_agents.training_view import TrainingView
-from mrsa_gym import InputError
+from mrsa_gym import InputError, Scenario
 from mrsa_gym.inputs import limits
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.seeds import Purpose
@@ -159,6 +160,12 @@ def training_env(scenario: ScenarioLike = "code", envs: int = 256, **changes: An
     """
     native = _native(scenario, envs, {"horizon": limits.HORIZON} | changes)
     return RelayVecEnv(TrainingView(native), counters=False, episodes="horizon" in changes)
+
+
+def endless_env(scenario: Scenario, envs: int, encoder: Encoder) -> RelayVecEnv:
+    """`training_env` with an encoder of the trainer's choice."""
+    native = _native(scenario, envs, {"horizon": limits.HORIZON})
+    return RelayVecEnv(TrainingView(native, encoder), counters=False)
 
 
 def _native(scenario: ScenarioLike, envs: int, changes: dict[str, Any]) -> RelayVectorEnv:

@@ -1,7 +1,7 @@
 """One form that holds every baseline: a mix of actions, with limits on queue and pool."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.playing import Kernel
 
 NO_LIMIT = 2**20
+_TABLES = {"mix": float, "queue_limit": np.int64, "pool_limit": np.int64}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,7 +22,8 @@ class Rule:
     not enter the pool is dropped.
     """
 
-    features: Features
+    features: tuple[str, ...]
+    buffer: int
     classes: Classes
     mix: np.ndarray  # (relays, classes, actions)
     queue_limit: np.ndarray  # (relays, classes, 2) off and on its turn: forward below this length
@@ -34,7 +36,7 @@ class Rule:
         shape = (scenario.relays, classes.size)
         mix = np.eye(scenario.actions)[np.broadcast_to(actions, shape)]
         unlimited = np.full((*shape, 2), NO_LIMIT), np.full(shape, NO_LIMIT)
-        return cls(Features(scenario), classes, mix, *unlimited)
+        return cls(Features(scenario).names, scenario.buffer, classes, mix, *unlimited)
 
     @classmethod
     def from_table(cls, scenario: Scenario, classes: Classes, table: np.ndarray) -> "Rule":
@@ -43,12 +45,31 @@ class Rule:
         rule.mix[..., DROP], rule.mix[..., FORWARD] = 1 - table, table
         return rule
 
+    def to_dict(self) -> dict[str, Any]:
+        tables = {name: getattr(self, name).tolist() for name in _TABLES}
+        classes = self.classes.columns, [edges.tolist() for edges in self.classes.edges]
+        return {"classes": classes, **tables, "spills": self.spills}
+
+    @classmethod
+    def read(cls, stored: dict[str, Any], features: tuple[str, ...], buffer: int) -> "Rule":
+        """The inverse of `to_dict`. Raises ValueError for what `decide` could not read safely."""
+        columns, edges = stored["classes"]
+        levels = (np.array(list(map(float, each))) for each in edges)
+        classes = Classes(tuple(map(int, columns)), tuple(levels))
+        mix, queue, pool = (np.array(stored[name], kind) for name, kind in _TABLES.items())
+        cells = len(mix), classes.size
+        fitting = (queue.shape, pool.shape) == ((*cells, 2), cells) and len(columns) == len(edges)
+        fitting &= mix.shape == (*cells, 3 if "pool" in features else 2)
+        if not (fitting and all(-len(features) <= column < 0 for column in classes.columns)):
+            raise ValueError("the rule's tables do not fit together")
+        return cls(features, buffer, classes, mix, queue, pool, bool(stored["spills"]))
+
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         return self.kernel.answer(rows)
 
     @property
     def kernel(self) -> Kernel:
-        names, actions = self.features.names, self.mix.shape[-1]
+        names, actions = self.features, self.mix.shape[-1]
         read = "relay", "turn", "queue", "uncovered" if actions > CODE else "queue"
         senses = np.array(self.classes.columns, np.int64) + len(names)
         tables = Tables(
@@ -59,7 +80,7 @@ class Rule:
             np.ascontiguousarray(self.mix),
             np.ascontiguousarray(self.queue_limit),
             np.ascontiguousarray(self.pool_limit),
-            self.features.buffer,
+            self.buffer,
             self.spills and actions > CODE,
         )
         return Kernel(decide, tables, names, actions)

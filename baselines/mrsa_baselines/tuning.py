@@ -163,7 +163,7 @@ def _move_bar(step: float, rule: Rule) -> Rule:
 def _limit_queue(cells: Cells, turn: slice, step: int, rule: Rule) -> Rule | None:
     limit = rule.queue_limit.copy()
     cells = cells & (rule.mix[..., FORWARD] > 0)
-    limit[cells, turn] = _stepped(limit[cells, turn], step, rule.features.buffer)
+    limit[cells, turn] = _stepped(limit[cells, turn], step, rule.buffer)
     return (
         None if (limit == rule.queue_limit).all() else dataclasses.replace(rule, queue_limit=limit)
     )
@@ -173,7 +173,7 @@ def _limit_pool(cells: Cells, step: int, rule: Rule) -> Rule | None:
     limit = rule.pool_limit.copy()
     cells = cells & (rule.mix[..., CODE:].sum(-1) > 0)
     # A full pool still takes a packet, so its largest real limit is one above a queue's.
-    limit[cells] = _stepped(limit[cells], step, rule.features.buffer + 1)
+    limit[cells] = _stepped(limit[cells], step, rule.buffer + 1)
     return None if (limit == rule.pool_limit).all() else dataclasses.replace(rule, pool_limit=limit)
 
 

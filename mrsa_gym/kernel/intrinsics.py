@@ -5,10 +5,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 BLOCK = 32  # bytes in a vector register
 _BYTES = ir.VectorType(ir.IntType(8), BLOCK)
+LANES = 32  # floats in four of them
+_FLOAT = ir.FloatType()
+_FLOATS = ir.VectorType(_FLOAT, LANES)
 
 
 def _element(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
@@ -45,9 +50,7 @@ def xor_block(typing: Any, target: Any, source: Any, start: Any, mask: Any) -> A
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         into = _block(context, builder, target, arguments[0], arguments[2])
         added = _block(context, builder, source, arguments[1], arguments[2])
-        masks = builder.insert_element(_BYTES(None), arguments[3], ir.IntType(32)(0))
-        masks = builder.shuffle_vector(masks, masks, ir.VectorType(ir.IntType(32), BLOCK)(None))
-        masked = builder.and_(builder.load(added, align=1), masks)
+        masked = builder.and_(builder.load(added, align=1), _spread(builder, arguments[3], _BYTES))
         builder.store(builder.xor(builder.load(into, align=1), masked), into, align=1)
 
     return types.void(target, source, types.int64, types.uint8), generate
@@ -63,6 +66,51 @@ def block_is_set(typing: Any, row: Any, start: Any) -> Any:
         return builder.icmp_unsigned("!=", flags, flags.type(0))
 
     return types.boolean(row, types.int64), generate
+
+
+@intrinsic
+def weighted_sum(typing: Any, matrix: Any, weights: Any, out: Any) -> Any:
+    """out[:LANES] = weights @ matrix, for an even number of rows of `LANES` floats."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        rows, factors, into = (
+            context.make_array(kind)(context, builder, array)
+            for kind, array in zip(signature.args, arguments, strict=True)
+        )
+        vectors, count = builder.bitcast(rows.data, _FLOATS.as_pointer()), rows.shape
+        count = builder.extract_value(count, 0)
+        # Two sums, so that each addition need not wait for the last.
+        sums = [cgutils.alloca_once_value(builder, _FLOATS(None)) for _ in range(2)]
+        with cgutils.for_range_slice(builder, count.type(0), count, count.type(2)) as (first, _):
+            for offset, total in enumerate(sums):
+                row = builder.add(first, first.type(offset))
+                factor = _spread(builder, builder.load(builder.gep(factors.data, [row])), _FLOATS)
+                vector = builder.load(builder.gep(vectors, [row]), align=4)
+                term = builder.fmul(factor, vector, flags=["contract"])
+                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+        total = builder.fadd(*map(builder.load, sums))
+        builder.store(total, builder.bitcast(into.data, _FLOATS.as_pointer()), align=4)
+
+    return types.void(matrix, weights, out), generate
+
+
+@intrinsic
+def stack_floats(typing: Any, count: Any) -> Any:
+    """An array that is not filled, and lasts until the calling function returns."""
+    kind = types.float32[::1]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array, data = context.make_array(kind)(context, builder), builder.alloca(_FLOAT, *arguments)
+        size = context.get_constant(types.intp, 4)
+        populate_array(array, data, list(arguments), [size], size, meminfo=None)
+        return array._getvalue()
+
+    return kind(types.int64), generate
+
+
+def _spread(builder: Any, value: Any, vector: ir.VectorType) -> Any:
+    first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
 def _block(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:

@@ -99,10 +99,12 @@ class Pointer(numba.types.WrapperAddressProtocol):
 
 
 def _fingerprint(function: Callable[..., Any], signature: Any, dispatcher: Any) -> str:
-    sources = [Path(inspect.getfile(function)), *sorted(Path(__file__).parent.glob("*.py"))]
+    folders = {Path(inspect.getfile(function)).parent, Path(__file__).parent}
+    texts = (path.read_bytes() for folder in sorted(folders) for path in sorted(folder.glob("*.py")))
+    sources = [text for text in texts if b"numba" in text or b"kernel.jit" in text]
     processor = dispatcher.targetctx.codegen().magic_tuple()
     settings = repr((signature, processor, numba.__version__, numba.config.BOUNDSCHECK))
-    return f"{zlib.crc32(b''.join([settings.encode(), *map(Path.read_bytes, sources)])):08x}"
+    return f"{zlib.crc32(b''.join([settings.encode(), *sources])):08x}"
 
 
 class _Notice(event.Listener):
