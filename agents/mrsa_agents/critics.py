@@ -68,7 +68,7 @@ class LuckCritic(nn.Module):
         self.usual += (self._arrivals(obs).mean(0) - self.usual) * len(obs) / self.seen
 
     def _arrivals(self, obs: Tensor) -> Tensor:
-        """For each relay: a packet that it alone decoded, a shared one, and each with its senses."""
+        """For each relay: a packet of its own, a shared one, and each times its senses."""
         shared = obs[..., SHARED]
         kinds = (obs[..., 0] + 1) / 2 - shared, shared
         sensed = [kind * obs[..., sense] for kind in kinds for sense in self._senses]

@@ -3,13 +3,15 @@
 import dataclasses
 from typing import Any
 
-from mrsa_gym import Scenario
+from mrsa_gym import InputError, Scenario
 from mrsa_gym.errors import UnknownKeyword
 from mrsa_gym.inputs import limits, values
 
+SWITCHES = ("memory", "learn_split")
+
 
 def _key(default: Any, meaning: str, low: float = 0, high: float = 1) -> Any:
-    shown = "" if default is None else f" (default {default})"
+    shown = "" if default is None or default is False else f" (default {default})"
     return dataclasses.field(
         default=default, metadata={"meaning": meaning + shown, "range": (low, high)}
     )
@@ -20,8 +22,8 @@ class Hyperparameters:
     steps: int = _key(8_000_000, "most slots to learn from, over all environments", 4, limits.SLOTS)
     start: str = _key(
         "auto",
-        "'scratch'; a baseline to imitate first; or 'auto': from scratch, but start again from a "
-        "plain coding rule if one is still clearly ahead after 40% of the steps",
+        "'scratch'; a baseline to imitate first; or 'auto': from scratch, but start again from the "
+        "best rule if that is far ahead on the way, and fall back on it if it is ahead at the end",
     )
     envs: int = _key(512, "environments", 2, 2**16)
     rollout: int = _key(16, "slots of each environment between updates", 1, 4096)
@@ -35,9 +37,11 @@ class Hyperparameters:
     head_start: float = _key(0.04, "share of the steps in which only the critic learns")
     actor_width: int = _key(32, "units in each of the actor's two layers", 1, 4096)
     critic_width: int = _key(64, "units in each of the critic's two layers", 1, 4096)
-    luck: int = _key(1,'')
-    memory: int = _key(0,'')
-    fall: float = _key(0.7,'')
+    memory: bool | None = _key(None, "give the agent memory (default: on the switching uplink)")
+    learn_split: bool = _key(False, "choose the split of the rate together with the policy")
+    luck: int = _key(1, "")
+    margin: float = _key(0.015, "")
+    fall: float = _key(0.7, "")
 
     def __post_init__(self) -> None:
         for key in dataclasses.fields(self):
@@ -46,7 +50,10 @@ class Hyperparameters:
                 value = str(value).strip().lower()
             elif value is not None or key.default is not None:
                 read = values.whole if key.type is int else values.number
-                value = read(key.name, value, *key.metadata["range"])
+                is_switch, span = key.name in SWITCHES, key.metadata["range"]
+                value = (
+                    values.switch(key.name, value) if is_switch else read(key.name, value, *span)
+                )
             object.__setattr__(self, key.name, value)
 
     @classmethod
@@ -55,10 +62,13 @@ class Hyperparameters:
             raise UnknownKeyword.of("hyperparameter", name, MEANINGS)
         return cls(**changes)
 
-    def changes(self) -> dict[str, Any]:
-        """The values that differ from the defaults."""
-        defaults = vars(Hyperparameters())
-        return {name: value for name, value in vars(self).items() if value != defaults[name]}
+    def check_fits(self, scenario: Scenario) -> None:
+        if self.learn_split and scenario.has_budget:
+            raise InputError("an average downlink has no fixed split; leave learn_split out")
+
+    def remembers(self, scenario: Scenario) -> bool:
+        switches = bool(scenario.formulas and scenario.formulas.switches)
+        return switches if self.memory is None else self.memory
 
     def discount(self, scenario: Scenario) -> float:
         if self.gamma is not None:

@@ -35,7 +35,10 @@ class Network(NamedTuple):
         biases = np.zeros((3, wide), np.float32)
         biases[:2, :units] = weights["first.bias"], weights["second.bias"]
         biases[2, :actions] = weights["head.bias"]
-        direct, head = _blocks(weights["direct.weight"], inputs), _blocks(weights["head.weight"], wide)
+        direct, head = (
+            _blocks(weights["direct.weight"], inputs),
+            _blocks(weights["head.weight"], wide),
+        )
         return cls(
             _blocks(weights["first.weight"], inputs),
             _blocks(weights["second.weight"], wide),

@@ -47,7 +47,11 @@ class RelayActorCritic(ActorCriticPolicy):
         **options: Any,
     ) -> None:
         """With `luck`, the critic is a `LuckCritic`."""
-        self._own: dict[str, Any] = {"actor_width": actor_width, "critic_width": critic_width, "luck": luck}
+        self._own: dict[str, Any] = {
+            "actor_width": actor_width,
+            "critic_width": critic_width,
+            "luck": luck,
+        }
         if options.get("optimizer_class", torch.optim.Adam) is torch.optim.Adam:
             given = options.get("optimizer_kwargs") or {}
             fastest = {} if {"foreach", "differentiable"} & given.keys() else {"fused": True}
@@ -63,7 +67,9 @@ class RelayActorCritic(ActorCriticPolicy):
         actions = int(self.action_space.nvec[0])  # type: ignore[attr-defined]
         self.actor = Actor(columns - CRITIC_COLUMNS, actor_width, actions)
         self.critic = (
-            LuckCritic(relays, columns, width, luck) if luck else plain_critic(relays * columns, width)
+            LuckCritic(relays, columns, width, luck)
+            if luck
+            else plain_critic(relays * columns, width)
         )
         groups = [{"params": part.parameters()} for part in (self.actor, self.critic)]
         self.optimizer = self.optimizer_class(groups, lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]

@@ -1,4 +1,4 @@
-"""Stable-Baselines3's PPO with a faster way to collect its rollouts. The update is the library's."""
+"""Stable-Baselines3's PPO with a faster way to collect rollouts. The update is the library's."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -18,7 +18,7 @@ _CHUNK = 2048  # slots that the critic takes at once, so that they stay in the c
 
 
 class SlicedBuffer(RolloutBuffer):
-    """A minibatch is a run of whole slots, which spares copying. Its environments are independent."""
+    """A minibatch is a run of slots from all environments, which spares shuffling and copying."""
 
     def get(self, batch_size: int | None = None) -> Iterator[RolloutBufferSamples]:  # type: ignore[override]
         arrays = self.observations, self.actions, self.values, self.log_probs, self.advantages
@@ -62,7 +62,8 @@ class RelayPPO(PPO):
             return values, torch.zeros_like(values)
         critic.count_in(observations)
         plain, luck = (
-            torch.cat(part).view(-1, self.n_envs) for part in zip(*map(critic.parts, chunks), strict=True)
+            torch.cat(part).view(-1, self.n_envs)
+            for part in zip(*map(critic.parts, chunks), strict=True)
         )
         return plain + luck, luck
 

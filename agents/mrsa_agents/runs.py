@@ -10,8 +10,9 @@ from mrsa_agents.agent import AGENT_FILE
 from mrsa_agents.hyperparameters import Hyperparameters
 from mrsa_gym import InputError, Scenario, storage
 from mrsa_gym.inputs import limits, values
+from mrsa_gym.scenario.loading import RUN_FILE
 
-RUN_FILE, CHECKPOINT_FILE, CURVE_FILE = "run.json", "checkpoint.safetensors", "curve.csv"
+CHECKPOINT_FILE, CURVE_FILE = "checkpoint.safetensors", "curve.csv"
 _LIBRARIES = ("mrsa-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
 _OWN_FILES = (
     AGENT_FILE, CHECKPOINT_FILE, CURVE_FILE, "results.json", "results.csv", "results.md",
@@ -60,10 +61,13 @@ class Run:
         paths = sorted(str(Path(path).resolve()) for path in values.paths("log", self.scenario.log))
         return self.scenario.to_dict() | {"log": paths if len(paths) > 1 else paths[0]}
 
-    def describe(self, folder: Path) -> None:
+    def describe(self, folder: Path, learned_split: list[float] | None = None) -> None:
+        settings = self.scenario_settings()
         versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
         content = {
-            "scenario": self.scenario_settings(),
+            "scenario": settings,
+            "scenario_as_given": {k: v for k, v in settings.items() if self.scenario.was_given(k)},
+            "learned_split": learned_split,
             "seed": self.seed,
             "hyperparameters": vars(self.settings),
             "command": self.command,

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any, cast
 
@@ -10,27 +11,34 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from mrsa_agents.agent import Agent
+from mrsa_agents import rivals
+from mrsa_agents.agent import BEST_SPLIT, Agent
+from mrsa_agents.critics import Columns
+from mrsa_agents.encoding import Encoder
 from mrsa_agents.hyperparameters import Hyperparameters
 from mrsa_agents.networks import RelayActorCritic
 from mrsa_agents.ppo import RelayPPO, SlicedBuffer
-from mrsa_agents.critics import Columns
-from mrsa_agents.encoding import Encoder
+from mrsa_agents.price import keenness_for_budget, made_keener
 from mrsa_agents.runs import CurvePoint
-from mrsa_agents.starts import imitate, rule_ahead_of
+from mrsa_agents.starts import imitate
 from mrsa_agents.training_view import TrainingView
 from mrsa_agents.vec_env import endless_env
-from mrsa_baselines import baseline
+from mrsa_baselines import Entry, baseline
+from mrsa_baselines.catalogue import best_rule
+from mrsa_baselines.held_out import parts_of
+from mrsa_baselines.rule import Rule
+from mrsa_baselines.splits import best_split
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.inputs import limits
 from mrsa_gym.policies import Policy
+from mrsa_gym.scenario.split import shares_of_rate
 from mrsa_gym.seeds import Purpose, first_seed
 
 _STAGES = 100
 _LONGEST_STAGE = 2**19  # steps
-_LAMBDA_FALL = 0.7
 _REVIEW_AT = 0.4
-_FEWEST_STEPS_TO_REVIEW = 10**6
+_SPLIT_AT = (0.5, 0.75)
+_TRIAL_STEPS = 10**6  # A shorter run is a trial, which should not wait for rules to be tuned.
 
 
 @dataclasses.dataclass
@@ -41,6 +49,10 @@ class Progress:
     reviewed: bool = False
     price: float | None = None
     curve: list[CurvePoint] = dataclasses.field(default_factory=list)
+    split: list[float] | None = None
+    keenness: float = 0.0
+    """What is added to the logit of forwarding at the end, to meet a budget."""
+    fell_back_on: str | None = None
 
 
 Checkpoint = tuple[Progress, dict[str, np.ndarray]]
@@ -54,26 +66,44 @@ class Trainer:
         seed: int,
         saved: Checkpoint | None = None,
     ) -> None:
+        settings.check_fits(scenario)
         self._scenario, self._settings, self._seed = scenario, settings, seed
         self.progress = saved[0] if saved else Progress(price=scenario.price)
         self._envs = min(settings.envs, max(2, settings.steps // settings.rollout))
         self._rollout_steps = self._envs * min(settings.rollout, settings.steps // self._envs)
         self.total_steps = settings.steps // self._rollout_steps * self._rollout_steps
+        self._encoder = Encoder.of(scenario, settings.remembers(scenario))
+        self._is_trial = settings.steps < _TRIAL_STEPS
+        self._faces_rules = settings.start == "auto" and not (self._is_trial or scenario.has_budget)
+        # A checkpoint of the first release has a plain critic, and goes on with it.
+        self._nets_luck = (
+            "critic.usual" in saved[1]
+            if saved
+            else bool(settings.luck) and _has_independent_slots(scenario)
+        )
+        if settings.learn_split and not saved:
+            self.progress.split = list(shares_of_rate(self._rule.scenario))
         with _fast_arithmetic():
-            self._build()
-            if saved:
-                self._network.restore(saved[1])
-            elif settings.start not in ("auto", "scratch"):
-                self._start_from(settings.start, _teacher(settings.start, scenario))
+            self._build(saved and saved[1])
+            if not saved and settings.start not in ("auto", "scratch"):
+                self._start_from(settings.start, _teacher(settings.start, self._at_split(scenario)))
 
     @property
     def finished(self) -> bool:
         return self.progress.steps >= self.total_steps
 
     def agent(self, **origin: Any) -> Agent:
+        progress, fallback = self.progress, None
         origin |= {"scenario": self._scenario.to_dict(), "seed": self._seed}
-        origin |= {"steps": self.progress.steps, "started_from": self.progress.started_from}
-        return Agent(self._view.encoder, self._network.actor_weights(), origin)
+        origin |= {"steps": progress.steps, "started_from": progress.started_from}
+        split = progress.split
+        if progress.fell_back_on:
+            rule = baseline(progress.fell_back_on, self._scenario)
+            origin["fell_back_on"], fallback = rule.name, cast(Rule, rule.policy)
+            split = split and list(shares_of_rate(rule.scenario))
+        origin |= {"learned_split": split} if split else {}
+        weights = made_keener(self._network.actor_weights(), progress.keenness)
+        return Agent(self._encoder, weights, origin, fallback)
 
     def checkpoint(self) -> Checkpoint:
         progress = copy.copy(self.progress)
@@ -83,10 +113,13 @@ class Trainer:
     def advance(self) -> None:
         """Learn for one stage, and add a point to the curve."""
         progress = self.progress
+        progress.keenness, progress.fell_back_on = 0.0, None  # A finished run may be extended.
         stage = min(self.total_steps // _STAGES, _LONGEST_STAGE) // self._rollout_steps
         steps = min(max(stage, 1) * self._rollout_steps, self.total_steps - progress.steps)
         with _fast_arithmetic():
             self._review()
+            if any(0 <= at * self.total_steps - progress.steps < steps for at in _SPLIT_AT):
+                self._move_split()
             self._anneal(steps)
             self._view.totals.clear()
             self._model.learn(steps, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
@@ -97,10 +130,12 @@ class Trainer:
         progress.curve.append(
             CurvePoint(progress.steps, delivered, sent, progress.price, progress.started_from)
         )
+        if self.finished:
+            self._settle()
 
-    def _build(self) -> None:
+    def _build(self, snapshot: dict[str, np.ndarray] | None = None) -> None:
         settings, steps = self._settings, self.progress.steps
-        env = endless_env(self._scenario, self._envs, encoder := Encoder.of(self._scenario, settings.memory))
+        env = endless_env(self._learned_on(), self._envs, self._encoder)
         self._view = cast(TrainingView, env.env)
         self._view.control.multiplier = self.progress.price or 0
         rollout_bytes = 4 * self._rollout_steps * int(np.prod(env.observation_space.shape or ()))
@@ -119,14 +154,16 @@ class Trainer:
             policy_kwargs={
                 "actor_width": settings.actor_width,
                 "critic_width": settings.critic_width,
-                "luck": Columns.of(self._scenario, encoder) if settings.luck else None,
+                "luck": Columns.of(self._scenario, self._encoder) if self._nets_luck else None,
             },
             rollout_buffer_class=SlicedBuffer,
             seed=(self._seed + steps) % limits.SEED,
             device="cpu",
         )
         self._model.set_logger(Logger(None, []))
-        self._network = cast(RelayActorCritic, self._model.policy)
+        self._network = self._model.policy
+        if snapshot:
+            self._network.restore(snapshot)
         # A run that is taken up again meets new traffic.
         env.seed(first_seed(Purpose.TRAINING, self._seed) + (steps + 1) * limits.ENVS)
 
@@ -144,18 +181,46 @@ class Trainer:
 
     def _review(self) -> None:
         progress = self.progress
-        applies = self._settings.start == "auto" and self._scenario.field and not progress.reviewed
-        if applies and progress.steps >= max(
-            _REVIEW_AT * self.total_steps, _FEWEST_STEPS_TO_REVIEW
-        ):
-            progress.reviewed = True
-            if rule := rule_ahead_of(self.agent(), self._scenario):
+        is_due = not progress.reviewed and progress.steps >= _REVIEW_AT * self.total_steps
+        if self._faces_rules and is_due:
+            progress.reviewed, rule = True, self._rule
+            if rivals.is_far_behind(self.agent(), rule, self._scenario):
                 self._build()
-                self._start_from("a plain coding rule", rule)
+                self._start_from(rule.name, rule.policy)
+
+    def _move_split(self) -> None:
+        if self.progress.split:
+            agent = self.agent()
+            split = list(best_split(self._learned_on(), lambda at: (agent, at)))
+            if not np.allclose(split, self.progress.split):
+                self.progress.split = split
+                self._build(self._network.snapshot())
+
+    def _settle(self) -> None:
+        if self._scenario.has_budget and not self._is_trial:
+            self.progress.keenness = keenness_for_budget(self.agent(), self._scenario)
+        if self._faces_rules and not rivals.beats(self.agent(), self._rule, self._scenario):
+            self.progress.fell_back_on = self._rule.name
 
     def _start_from(self, name: str, teacher: Policy) -> None:
-        imitate(self._network.actor, teacher, self._scenario)
+        imitate(self._network.actor, self._encoder, teacher, self._learned_on())
         self.progress.started_from, self.progress.started_at = name, self.progress.steps
+
+    @functools.cached_property
+    def _rule(self) -> Entry:
+        return best_rule(self._scenario, BEST_SPLIT * self._settings.learn_split)
+
+    def _learned_on(self) -> Scenario:
+        """Part of a log is kept back, on which to compare the agent with the rule."""
+        return self._at_split(parts_of(self._scenario).fit if self._faces_rules else self._scenario)
+
+    def _at_split(self, scenario: Scenario) -> Scenario:
+        return scenario.replace(split=self.progress.split) if self.progress.split else scenario
+
+
+def _has_independent_slots(scenario: Scenario) -> bool:
+    """And a buffer, without which no luck is carried into the next slot."""
+    return scenario.source.is_memoryless and not scenario.has_budget
 
 
 def _teacher(name: str, scenario: Scenario) -> Policy:

@@ -69,16 +69,18 @@ def finish(trainer: Trainer, run: Run, folder: Path, watch: Watcher = lambda _: 
             trainer.advance()
             last = trainer.checkpoint(), trainer.agent(command=run.command)
             if time.monotonic() - saved_at > _SECONDS_BETWEEN_CHECKPOINTS:
-                _save(folder, *last)
+                _save(run, folder, *last)
                 saved_at = time.monotonic()
             watch(trainer)
     finally:
-        _save(folder, *last)
+        _save(run, folder, *last)
     return last[1]
 
 
-def _save(folder: Path, checkpoint: Checkpoint, agent: Agent) -> None:
+def _save(run: Run, folder: Path, checkpoint: Checkpoint, agent: Agent) -> None:
     progress, arrays = checkpoint
     storage.write_arrays(folder / CHECKPOINT_FILE, "checkpoint", {"progress": progress}, arrays)
     agent.save(folder / AGENT_FILE)
+    if split := agent.origin.get("learned_split"):
+        run.describe(folder, split)
     storage.write_csv(folder / CURVE_FILE, progress.curve)

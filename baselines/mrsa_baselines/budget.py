@@ -2,29 +2,37 @@
 
 import functools
 from collections.abc import Callable
-from typing import TypeVar
 
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation import SLOTS, Plan, measure
 from mrsa_gym.policies import Policy
 from mrsa_gym.seeds import Purpose
 
-Member = TypeVar("Member", bound=Policy)
-_CLOSE_ENOUGH = 5e-4  # of the budget
+_CLOSE_ENOUGH = 1e-3  # of the budget
+_ROUGH_SLOTS = SLOTS // 16
 
 
 def within_budget(
-    family: Callable[[float], Member], scenario: Scenario, keenest: float, wariest: float
-) -> Member:
-    """The member of a family that spends the rate on tuning traffic, or the one nearest to it."""
+    family: Callable[[float], Policy], scenario: Scenario, keenest: float, wariest: float
+) -> float:
+    """The setting at which a family spends the rate on tuning traffic, or comes nearest to it."""
     from scipy.optimize import brentq  # Slow to import.
 
     @functools.cache
-    def excess(setting: float) -> float:
-        plan = Plan.of([scenario], SLOTS)
-        over = measure(family(setting), scenario, plan, Purpose.TUNING).rate_used - scenario.rate
-        return 0 if abs(over) <= _CLOSE_ENOUGH * scenario.rate else over
+    def spent(setting: float, slots: int) -> float:
+        return measure(
+            family(setting), scenario, Plan.of([scenario], slots), Purpose.TUNING
+        ).rate_used
 
-    if excess(keenest) <= 0 or excess(wariest) >= 0:
-        return family(keenest if excess(keenest) <= 0 else wariest)
-    return family(brentq(excess, keenest, wariest, xtol=1e-5))
+    def roughly(rate: float) -> float:
+        def excess(setting: float) -> float:
+            over = spent(setting, _ROUGH_SLOTS) - rate
+            return 0 if abs(over) <= _CLOSE_ENOUGH * rate else over
+
+        if excess(keenest) <= 0 or excess(wariest) >= 0:
+            return keenest if excess(keenest) <= 0 else wariest
+        return brentq(excess, keenest, wariest, xtol=1e-5)
+
+    # The short sample is off by nearly the same amount at nearby settings.
+    setting = roughly(scenario.rate)
+    return roughly(scenario.rate + spent(setting, _ROUGH_SLOTS) - spent(setting, SLOTS))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mrsa_baselines import fixed, tuning
-from mrsa_baselines.held_out import clearly_beats, parts_of
+from mrsa_baselines.held_out import clearly_beats, parts_of, samples_of
 from mrsa_baselines.search import Track
 from mrsa_baselines.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
@@ -109,6 +109,21 @@ def rule_names(scenario: Scenario) -> list[str]:
     return [*coding, "threshold", "take-turns", *mixing, *weather]
 
 
+def best_rule(scenario: Scenario, ending: str = "") -> Entry:
+    """Of those that know no model of the weather. `ending` names a split.
+
+    It is chosen on tuning traffic that no search has met. On a log the plainest wins a near tie.
+    """
+    names = ["forward-all", "sfp", *rule_names(scenario)]
+    rules = [baseline(name + ending, scenario) for name in names if name != "filter"]
+    fit, check = parts_of(scenario)
+    if fit is check:
+        return max(rules, key=lambda rule: samples_of(rule, check).mean())
+    return functools.reduce(
+        lambda best, rule: rule if clearly_beats(rule, best, check) else best, rules
+    )
+
+
 def parse_name(name: str) -> tuple[str, str]:
     """The policy and the split, which is empty for the scenario's own."""
     family, at, split = name.strip().lower().partition("@")
@@ -140,11 +155,16 @@ def _tuned(name: str, scenario: Scenario) -> Policy:
     tuned = _TUNED[name](fit)
     if fit is check:
         return tuned
-    plain = fixed.forward_all(scenario)
-    if name == "hybrid" and scenario.field:
-        coding = fixed.code_all(scenario)
-        plain = coding if clearly_beats(coding, plain, scenario) else plain
+    plain = _plain_form(name, scenario, "").policy
     return tuned if clearly_beats(tuned, plain, check) else plain
+
+
+def _plain_form(name: str, scenario: Scenario, ending: str) -> Entry:
+    plain = baseline(f"forward-all{ending}", scenario)
+    if name != "hybrid" or not scenario.field:
+        return plain
+    coding = baseline(f"code-all{ending}", scenario)
+    return coding if clearly_beats(coding, plain, scenario) else plain
 
 
 def _rlc(name: str, scenario: Scenario) -> Entry:
@@ -169,10 +189,17 @@ def _at_best_split(name: str, scenario: Scenario) -> Entry:
     searched = _search_split(name, fit)
     if fit is check:
         return searched
-    own = _fit(name, fit)
-    rivals = (dataclasses.replace(e, changes=_changes(fit, e.scenario)) for e in (searched, own))
-    wins = clearly_beats(*rivals, scenario=check)
-    return _fit(name, scenario.replace(split=searched.scenario.split) if wins else scenario)
+    searched = dataclasses.replace(searched, changes=_changes(fit, searched.scenario))
+    moved = scenario.replace(split=searched.scenario.split)
+    if name in _TUNED:
+        plain = _plain_form(name, scenario, "@best-split")
+        return (
+            Entry.of(name, searched.policy, moved)
+            if clearly_beats(searched, plain, check)
+            else plain
+        )
+    gain = samples_of(searched, check) - samples_of(baseline(name, fit), check)
+    return _fit(name, moved if gain.mean() >= 0 else scenario)
 
 
 @functools.lru_cache(maxsize=64)

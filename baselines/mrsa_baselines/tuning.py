@@ -44,7 +44,7 @@ def hybrid(scenario: Scenario) -> Rule:
     if not scenario.field:
         starts.append(threshold(scenario))
     else:
-        starts += coding_starts(scenario)
+        starts += _coding_starts(scenario)
     track = Track(scenario, simulate=bool(scenario.field))
     return climb(starts, _mixing_rounds(scenario, _groups(scenario)), track)
 
@@ -58,9 +58,8 @@ def filter_rule(scenario: Scenario) -> Rule:
     model = Model.of(scenario.formulas, classes.size)
     never, always = (Rule.of(scenario, classes, action) for action in (DROP, FORWARD))
     if scenario.has_budget:
-        return within_budget(
-            functools.partial(Filter.around, never, always, model), scenario, *_BARS
-        )
+        family = functools.partial(Filter.around, never, always, model)
+        return family(within_budget(family, scenario, *_BARS))
     tuned = hybrid(scenario), take_turns(scenario)
     pairs = itertools.product([*tuned, never], [*tuned, always])
     starts: list[Rule] = [Filter.around(*pair, model, 0.5) for pair in pairs]
@@ -97,7 +96,7 @@ def _threshold_starts(scenario: Scenario) -> list[Rule]:
     ]
 
 
-def coding_starts(scenario: Scenario) -> list[Rule]:
+def _coding_starts(scenario: Scenario) -> list[Rule]:
     """Coding pays only when a relay does enough of it, so small moves would not find these."""
     untuned = fixed.hybrid(scenario)
     first = np.arange(scenario.relays)[:, None] == 0

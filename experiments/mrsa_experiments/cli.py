@@ -7,6 +7,7 @@ import io
 import json
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -83,7 +84,9 @@ def _run(name: str, arguments: list[str]) -> int:
     try:
         if unknown_words:
             parser.error(_complaint(unknown_words[0], list(parser._option_string_actions)))
-        with contextlib.redirect_stdout(sys.stderr if options.json else sys.stdout):
+        out = sys.stderr if options.json else sys.stdout
+        with contextlib.redirect_stdout(out), warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_, **__: print(f"WARNING: {text}", file=sys.stderr)
             document = command.run(options)
     except InputError as error:
         return _fail(name, str(error), _MISTAKE)

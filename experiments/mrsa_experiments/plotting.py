@@ -61,5 +61,6 @@ def plain(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def spreads(intervals: Sequence[Sequence[float] | None]) -> list[float]:
-    return [0 if interval is None else (interval[1] - interval[0]) / 2 for interval in intervals]
+def spreads(rows: Sequence[Any]) -> list[list[float]]:
+    """The error bars below and above the `throughput` of each row."""
+    return [[abs(row.ci95[end] - row.throughput) for row in rows] for end in (0, 1)]

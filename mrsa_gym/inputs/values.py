@@ -52,6 +52,12 @@ def whole(name: str, value: object, low: int, high: int, also: str = "") -> int:
     return int(result)
 
 
+def switch(name: str, value: object) -> bool:
+    if (text := word(str(value))) not in ("true", "false", "yes", "no", "on", "off", "1", "0"):
+        raise refusal(name, "true or false", value)
+    return text in ("true", "yes", "on", "1")
+
+
 def choice(name: str, value: object, allowed: Iterable[str]) -> str:
     text = word(value)
     if text is None or text not in allowed:

@@ -100,7 +100,9 @@ class Pointer(numba.types.WrapperAddressProtocol):
 
 def _fingerprint(function: Callable[..., Any], signature: Any, dispatcher: Any) -> str:
     folders = {Path(inspect.getfile(function)).parent, Path(__file__).parent}
-    texts = (path.read_bytes() for folder in sorted(folders) for path in sorted(folder.glob("*.py")))
+    texts = (
+        path.read_bytes() for folder in sorted(folders) for path in sorted(folder.glob("*.py"))
+    )
     sources = [text for text in texts if b"numba" in text or b"kernel.jit" in text]
     processor = dispatcher.targetctx.codegen().magic_tuple()
     settings = repr((signature, processor, numba.__version__, numba.config.BOUNDSCHECK))

@@ -7,19 +7,22 @@ from typing import Any
 
 import gymnasium
 
+from mrsa_gym import storage
 from mrsa_gym.errors import InputError, unknown
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.scenario.presets import ENV_IDS, SUITE
 from mrsa_gym.scenario.settings import KEYS, Scenario
+from mrsa_gym.uplinks import is_built_in
 
 ScenarioLike = Scenario | str | os.PathLike[str] | None
 
+RUN_FILE = "run.json"
 ENTRY_POINT = "mrsa_gym.env:RelayEnv"
 _PRESETS = SUITE | {env_id.lower(): settings for env_id, settings in ENV_IDS.items()}
 
 
 def load_scenario(source: ScenarioLike = None, /, **changes: Any) -> Scenario:
-    """The scenario of a suite name, an env id, a TOML file or a `Scenario`, with `changes`.
+    """The scenario of a suite name, an env id, a TOML file, a run folder or a `Scenario`.
 
     >>> load_scenario("code", buffer=8) == load_scenario("code-8")
     True
@@ -37,9 +40,28 @@ def load_scenario(source: ScenarioLike = None, /, **changes: Any) -> Scenario:
         registered = {key: value for key, value in spec.kwargs.items() if key in KEYS}
         return load_scenario(spec.kwargs.get("scenario"), **(registered | changes))
     path = Path(source)
+    if path.is_dir():
+        return Scenario(**(_of_run(path, changes) | changes))
     if not (path.suffix or path.is_file()):
-        raise unknown("scenario", str(source), [*SUITE, "a TOML file"])
+        raise unknown("scenario", str(source), [*SUITE, "a TOML file", "a run folder"])
     return Scenario(**(_read_settings(path) | changes))
+
+
+def _of_run(folder: Path, changes: dict[str, Any]) -> dict[str, Any]:
+    """With the split that the run chose. Opening a folder must not run code that it names."""
+    if not (path := folder / RUN_FILE).is_file():
+        raise InputError(f"{folder} holds no {RUN_FILE}; name a scenario, a TOML file or a run")
+    run = storage.read_json(path, "run")
+    settings = run.get("scenario_as_given", run.get("scenario"))
+    if not isinstance(settings, dict) or not settings.keys() <= KEYS.keys():
+        raise storage.damaged(path, "run")
+    uplink = settings.get("uplink")
+    if uplink and not is_built_in(uplink) and "uplink" not in changes:
+        raise InputError(
+            f"the run in {folder} imports the uplink {uplink!r}; if you trust that code, "
+            "name it again as the key or flag uplink"
+        )
+    return settings | ({"split": run["learned_split"]} if run.get("learned_split") else {})
 
 
 def _read_settings(path: Path) -> dict[str, Any]:

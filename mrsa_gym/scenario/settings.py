@@ -77,6 +77,10 @@ class Scenario:
         """A copy with `changes`. Defaults that follow other keys, such as `load`, follow anew."""
         return Scenario(**(self._settings() | changes))
 
+    def was_given(self, key: str) -> bool:
+        """Whether the key was set, and not left to its default."""
+        return key in self._settings()
+
     def to_dict(self) -> dict[str, Any]:
         """The values in force, ready for JSON. An `Uplink` object is given by its class's name."""
         always = list(KEYS)[: list(KEYS).index("uplink")]

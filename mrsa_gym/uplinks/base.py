@@ -40,6 +40,9 @@ class Uplink(abc.ABC):
     length: int | None = None
     """The slots after which a record repeats. None for a random channel."""
 
+    is_memoryless = False
+    """Whether each slot is independent of all others, which lets training take out its luck."""
+
     def start(self, random: np.random.Generator, relays: int) -> None:  # noqa: B027
         """Set up the memory of a channel that has one, as attributes of `self`.
 

@@ -18,6 +18,8 @@ class CaptureUplink(Uplink):
     and senses that packet's power over the noise: `signal`, in dB, whose mean is `snr`.
     """
 
+    is_memoryless = True
+
     def __init__(self, load: float, snr: float, capture: float) -> None:
         self._load = load
         self._mean_power, self._threshold = 10 ** (snr / 10), 10 ** (capture / 10)

@@ -20,6 +20,7 @@ class OnOffUplink(Uplink):
     """
 
     def __init__(self, formulas: Formulas, sensing: int) -> None:
+        self.is_memoryless = not formulas.switches
         most = formulas.loads.max()
         counts = np.arange(int(most + 9 * math.sqrt(most) + 20))  # as far as doubles can tell
         self._senders = np.array([_poisson(load, counts) for load in formulas.loads])

@@ -1,11 +1,12 @@
 """Policies side by side, on the same traffic."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from mrsa_agents import Agent
-from mrsa_baselines import Entry, NoExactValue, bounds, exact_throughput
+from mrsa_baselines import Entry, NoExactValue, baseline, bounds, ceiling, exact_throughput
 from mrsa_baselines.rule import Rule
 from mrsa_baselines.upper_bounds import Bounds
 from mrsa_experiments.benchmark import entries
@@ -20,6 +21,7 @@ from mrsa_gym.storage import Document, stamped
 
 Tracker = Callable[[str, Callable[[str], Any], Sequence[str]], list[Any]]
 BUDGET_TOLERANCE = 0.01
+_LEAST_ROOM = 1e-4
 
 
 def untracked(title: str, work: Callable[[str], Any], names: Sequence[str]) -> list[Any]:
@@ -82,18 +84,27 @@ def compare(
             for other in rows
             if other.kind in ("paper", "rule") and other is not row
         }
-        return dataclasses.replace(row, versus=versus)
+        return _with_room(dataclasses.replace(row, versus=versus), by_name[row.policy], floor)
 
     rows: list[Row] = track("measuring", row_of, list(by_name))
     first = measured[rows[0].policy]
+    floor = next((r.throughput for r in rows if (r.policy, r.kind) == ("sfp", "paper")), None)
+    if floor is None:
+        floor = measure(
+            baseline("sfp", scenario), scenario, plan, Purpose.EVALUATION, seed
+        ).throughput
     logged = scenario.source.for_purpose(Purpose.EVALUATION).length
-    trained = [row.throughput for row in rows if row.kind == "agent"]
+    trained = [row.throughput for row in rows if row.kind == "agent" and row.like_for_like]
+    limits = _bounds(scenario, first)
     return Results(
         scenario,
-        _bounds(scenario, first),
+        limits,
         Method(seed, first.slots, first.warm_up, len(first.samples), logged),
         list(map(paired, rows)),
-        Agents(len(trained), *Estimate.of(trained)) if len(trained) > 1 else None,
+        Agents(len(trained), *Estimate.of(trained, (0, limits.capacity)))
+        if len(trained) > 1
+        else None,
+        ceiling(scenario),
     )
 
 
@@ -120,12 +131,26 @@ def _row(entry: Entry, measured: Evaluation) -> Row:
         lost=measured.dropped + measured.overflowed + measured.expired,
         memory=entry.memory,
         started_from=agent.origin.get("started_from") if agent else None,
+        fell_back_on=agent.origin.get("fell_back_on") if agent else None,
         trained_with=agent.trained_with(scenario) if agent else {},
         shares=None if priced else shares_of_rate(scenario),
         changes=entry.changes,
         overspends=priced and measured.rate_used > allowance,
         bounds_at_rate_used=limits if priced else None,
     )
+
+
+def _with_room(row: Row, entry: Entry, floor: float) -> Row:
+    """`floor` is what `sfp` delivered. In an average downlink, both ends follow the rate used."""
+    scenario = entry.scenario
+    if scenario.has_budget:
+        scenario = scenario.replace(rate=row.rate_used)
+        with contextlib.suppress(NoExactValue):
+            floor = exact_throughput(baseline("sfp", scenario), scenario)
+    top = ceiling(scenario)
+    room = top.throughput - floor
+    share = (row.throughput - floor) / room if room > _LEAST_ROOM else None
+    return dataclasses.replace(row, ceiling=top, share_of_room=share)
 
 
 def _kind(entry: Entry) -> Kind:

@@ -1,15 +1,16 @@
 """From a name on the command line to a policy in a scenario."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import mrsa_agents
-from mrsa_agents.agent import best_seed, shipped_seeds
+from mrsa_agents.agent import BEST_SPLIT, best_seed, shipped_seeds
 from mrsa_baselines import Entry, baseline
 from mrsa_baselines.catalogue import NAMES, rule_names
-from mrsa_baselines.splits import own_split
+from mrsa_baselines.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import failure_of, unknown
 from mrsa_gym.inputs.imports import import_object
@@ -58,6 +59,11 @@ def default_baselines(scenario: Scenario) -> list[str]:
     return names + rule_names(scenario)
 
 
+def searched_rule(scenario: Scenario) -> str:
+    """The rule to compare with a policy that chooses its split."""
+    return ("hybrid" if scenario.field else "take-turns") + BEST_SPLIT
+
+
 def suite_name(scenario: Scenario) -> str | None:
     plain = scenario.replace(horizon=None)
     return next((name for name in SUITE if load_scenario(name) == plain), None)
@@ -80,12 +86,28 @@ def entry(name: str, scenario: Scenario, scenario_name: str | None = None) -> En
     return found
 
 
+def at_good_split(name: str, scenario: Scenario, scenario_name: str | None) -> Entry:
+    """`entry` under the best split that a search finds, unless the policy names its own."""
+    if is_baseline(name) and "@" not in name and family(name) != "best-relay":
+        return dataclasses.replace(baseline(name + BEST_SPLIT, scenario), name=name)
+    found = entry(name, scenario, scenario_name)
+    if is_baseline(name) or found.changes or is_centralised(found, scenario):
+        return found
+    split = best_split(scenario, lambda at: (found.policy, at))
+    return dataclasses.replace(
+        found, scenario=scenario.replace(split=split), changes={"split": list(split)}
+    )
+
+
 def policy(name: str, scenario: Scenario, scenario_name: str | None) -> Policy:
-    if family(name) == "learned" and "@" not in name:
+    if family(name) == "learned":
         trained_on = suite_name(scenario) or scenario_name
         if trained_on not in SUITE:
             raise InputError("agents are shipped for the named scenarios only; run `mrsa train`")
-        return mrsa_agents.load(":".join([str(trained_on), *name.split(":")[1:]]))
+        ending = name.strip().lower().removeprefix("learned")
+        if "@" in ending and ending != BEST_SPLIT:
+            raise unknown("policy", name, ["learned", "learned:SEED", f"learned{BEST_SPLIT}"])
+        return mrsa_agents.load(f"{trained_on}{ending}")
     if name.startswith("sb3:"):
         return mrsa_agents.load_sb3(name.removeprefix("sb3:"), scenario)
     if name.endswith(".py"):

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from mrsa_agents.runs import CurvePoint
 from mrsa_baselines.theory import optimal_sfp
-from mrsa_baselines.upper_bounds import Bounds
 from mrsa_experiments.benchmark.records import Results, best_of
 from mrsa_experiments.plotting import BOUND, COLOURS, THROUGHPUT, figure, plain, spreads, style
 
@@ -21,7 +20,7 @@ def plot_results(folder: Path, results: Results) -> None:
     with figure(folder / "throughput-delay.png", size=_WIDE) as drawing:
         axes = drawing.subplots()
         _draw_points(axes, results, "delay")
-        _draw_bounds(axes, results.bounds)
+        _draw_ceiling(axes, results)
         axes.set(xlabel="mean delay (slots)", ylabel=THROUGHPUT)
         drawing.legend(loc="outside right upper")
 
@@ -60,11 +59,11 @@ def plot_learning(path: Path, curve: Sequence[CurvePoint], results: Results) -> 
             axes.plot(
                 steps[-1], row.throughput, "*", color="black", markersize=10, label="final agent"
             )
-        _draw_bounds(axes, results.bounds)
+        _draw_ceiling(axes, results)
 
         # The first, clumsy steps would squeeze everything of interest into a corner.
         levels = [np.quantile(throughput, 0.2), *(row.throughput for row in shown.values())]
-        low, high = min(levels), max(results.bounds.capacity, *throughput)
+        low, high = min(levels), max(results.ceiling.throughput, *throughput)
         margin = max(high - low, 1e-3)
         axes.set(ylim=(low - 0.5 * margin, high + 0.1 * margin))
         axes.set(xlabel="training steps (millions)", ylabel=THROUGHPUT)
@@ -72,37 +71,38 @@ def plot_learning(path: Path, curve: Sequence[CurvePoint], results: Results) -> 
 
 
 def plot_suite(path: Path, scenarios: dict[str, Results]) -> None:
-    """As shares of each scenario's capacity, so that all fit one axis."""
-    with figure(path, size=(7.2, 4.4)) as drawing:
+    """As shares of the room, so that all fit one axis. A scenario without room is left out."""
+    shares = {
+        f"{name}, up to {results.ceiling.throughput:.3f}": [
+            100 * row.share_of_room if row and row.share_of_room is not None else np.nan
+            for row in results.headline
+        ]
+        for name, results in scenarios.items()
+        if any(row.share_of_room is not None for row in results.results)
+    }
+    with figure(path, size=(7.6, 4.4)) as drawing:
         axes = drawing.subplots()
         looks: dict[str, dict[str, Any]] = {
-            "paper's policy": {"marker": "s", "color": COLOURS[1], "s": 34},
+            "paper's best policy": {"marker": "s", "color": COLOURS[1], "s": 34},
             "best rule": {"marker": "o", "facecolor": "none", "edgecolor": COLOURS[2], "s": 90},
             "learned agent": {"marker": "o", "color": COLOURS[0], "s": 24},
         }
-        shares = np.array(
-            [
-                [100 * (row.share_of_capacity or 0) if row else np.nan for row in results.headline]
-                for results in scenarios.values()
-            ]
-        )
-        for column, (name, look) in zip(shares.T, looks.items(), strict=True):
-            axes.scatter(column, np.arange(len(shares)), label=name, zorder=3, **look)
-        axes.axvline(100, **BOUND)
-        axes.set_yticks(np.arange(len(shares)), list(scenarios))
+        for column, (name, look) in enumerate(looks.items()):
+            places = [each[column] for each in shares.values()]
+            axes.scatter(places, np.arange(len(shares)), label=name, zorder=3, **look)
+        axes.axvline(100, label="ceiling", **BOUND)
+        axes.set_yticks(np.arange(len(shares)), list(shares))
         axes.invert_yaxis()
-        axes.set(xlabel="throughput (% of capacity)")
-        drawing.legend(loc="outside upper center", ncols=3)
+        axes.set(xlabel="share of the room from sfp up to the ceiling (%)")
+        drawing.legend(loc="outside upper center", ncols=4)
 
 
 def _draw_points(axes: Axes, results: Results, column: str) -> None:
     for number, row in enumerate(results.results):
         if (place := getattr(row, column)) is not None:
-            spread, name = spreads([row.ci95]), plain(row.label)
+            spread, name = spreads([row]), plain(row.label)
             axes.errorbar(place, row.throughput, spread, ls="", ms=7, label=name, **style(number))
 
 
-def _draw_bounds(axes: Axes, bounds: Bounds) -> None:
-    axes.axhline(bounds.capacity, label="capacity", **BOUND)
-    if bounds.uncoded is not None:
-        axes.axhline(bounds.uncoded, linestyle="--", label="bound without coding", **BOUND)
+def _draw_ceiling(axes: Axes, results: Results) -> None:
+    axes.axhline(results.ceiling.throughput, label=f"ceiling ({results.ceiling.method})", **BOUND)

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from mrsa_baselines.classes import Classes, classes_of
+from mrsa_experiments.benchmark.weather_picture import draw_weather
 from mrsa_experiments.plotting import COLOURS, figure, plain
 from mrsa_gym import Features, Scenario
 from mrsa_gym.playing import Match
@@ -23,7 +24,10 @@ _MOST_BARS, _MOST_CLASSES = 32, 6
 
 
 def draw_policy(path: Path, policy: Policy, scenario: Scenario) -> None:
-    """Mean action probabilities over the decisions that the policy meets when it runs."""
+    """Mean action probabilities over the decisions that it meets. In weather, their course."""
+    if (weather := scenario.formulas) and weather.switches:
+        draw_weather(path, policy, scenario, weather)
+        return
     rows, table = _decisions(policy, scenario)
     features, classes = Features(scenario), _pictured_classes(scenario)
     relay, kind = features.read(rows, "relay"), classes(rows)

@@ -1,14 +1,16 @@
 """What a benchmark finds. As JSON, these records are the stored format."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from mrsa_baselines.ceilings import Ceiling
 from mrsa_baselines.upper_bounds import Bounds
 from mrsa_gym import Scenario
-from mrsa_gym.evaluation import half_width
+from mrsa_gym.evaluation import interval
 from mrsa_gym.storage import Document
 
 Interval = tuple[float, float]
@@ -22,10 +24,14 @@ class Estimate(NamedTuple):
     ci95: Interval | None
 
     @classmethod
-    def of(cls, samples: Sequence[float] | np.ndarray) -> "Estimate":
+    def of(
+        cls, samples: Sequence[float] | np.ndarray, possible: Interval = (-math.inf, math.inf)
+    ) -> "Estimate":
         """The mean of independent samples, with its 95% interval if there are two or more."""
-        mean, spread = float(np.mean(samples)), half_width(np.asarray(samples))
-        return cls(mean, (mean - spread, mean + spread) if len(samples) > 1 else None)
+        mean = float(np.mean(samples))
+        return cls(
+            mean, interval(mean, np.asarray(samples), *possible) if len(samples) > 1 else None
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,12 +65,18 @@ class Row:
     bounds_at_rate_used: Bounds | None
     versus: dict[str, Estimate] = dataclasses.field(default_factory=dict)
     """The paired difference to each baseline."""
+    fell_back_on: str | None = None
+    ceiling: Ceiling | None = None
+    """For the scenario that it runs in and, in an average downlink, the rate that it uses."""
+    share_of_room: float | None = None
+    """How far it comes from `sfp` to that ceiling. None where there is no room."""
 
     @classmethod
     def read(cls, stored: Document) -> "Row":
-        bounds = stored["bounds_at_rate_used"]
+        bounds, ceiling = stored["bounds_at_rate_used"], stored.get("ceiling")
         records: Document = {
             "bounds_at_rate_used": bounds and Bounds(**bounds),
+            "ceiling": ceiling and Ceiling(**ceiling),
             "versus": {name: Estimate(**pair) for name, pair in stored["versus"].items()},
         }
         return cls(**stored | records)
@@ -76,7 +88,8 @@ class Row:
     @property
     def like_for_like(self) -> bool:
         """False for a policy that was given a searched split or a frame length of its own."""
-        return not ("@best-split" in self.policy or self.policy.startswith("rlc:"))
+        chose_split = self.kind == "agent" and "split" in self.changes
+        return not (chose_split or "@best-split" in self.policy or self.policy.startswith("rlc:"))
 
 
 class Method(NamedTuple):
@@ -108,6 +121,7 @@ class Results:
     method: Method
     results: list[Row]
     agents: Agents | None
+    ceiling: Ceiling
 
     @property
     def headline(self) -> Headline:

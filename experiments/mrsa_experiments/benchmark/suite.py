@@ -16,7 +16,7 @@ from mrsa_gym.storage import write_atomically, write_csv, write_json
 
 _HEADER = (
     "scenario", "paper's policy", "best rule", "agent", "agent - rule", "all training seeds",
-    "bound without coding", "capacity",
+    "ceiling", "room: rule", "agent",
 )  # fmt: skip
 _COSTS_HEADER = ("scenario", "policy", "throughput", "memory", "delay", "runs with")
 _LONG_FRAME = 256  # the deadline of a coded stream
@@ -76,7 +76,7 @@ def _run_one(
     scenario = load_scenario(name)
     names = list(policies or entries.default_baselines(scenario) + entries.shipped_names(name))
     if full and not scenario.has_budget:
-        names.append("hybrid@best-split" if scenario.field else "take-turns@best-split")
+        names += [entries.searched_rule(scenario), "learned@best-split"]
         names += [f"rlc:{_LONG_FRAME}"] if scenario.deadline else []
     return name, compare(scenario, fit(names, scenario, name), seed, slots)
 
@@ -98,8 +98,8 @@ def _summary(suite: Suite) -> list[list[str]]:
                 with_interval(agent.throughput, agent.ci95) if agent else "-",
                 with_interval(lead.mean, lead.ci95, "+.4f") if lead else "-",
                 with_interval(seeds.mean, seeds.ci95) if seeds else "-",
-                number(results.bounds.uncoded),
-                number(results.bounds.capacity),
+                number(results.ceiling.throughput),
+                *(number(row and row.share_of_room, "z.0%") for row in (rule, agent)),
             ]
         )
     return lines
@@ -125,7 +125,9 @@ def _remarks(suite: Suite) -> list[str]:
         _, rule, agent = results.headline
         if agent is None:
             continue
-        if agent.started_from != "scratch":
+        if agent.fell_back_on:
+            lines.append(f"On {name}, the agent fell back on the rule {agent.fell_back_on}.")
+        elif agent.started_from != "scratch":
             lines.append(f"On {name}, the agent started from {agent.started_from}.")
         if rule and (interval := agent.versus[rule.policy].ci95) and interval[1] < 0:
             lines.append(f"On {name}, the rule {rule.policy} beats the agent.")

@@ -1,26 +1,29 @@
 """A benchmark's results as a terminal table, Markdown, CSV and JSON."""
 
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from mrsa_baselines.ceilings import Ceiling
 from mrsa_baselines.upper_bounds import Bounds
 from mrsa_experiments.benchmark.records import Agents, Results, Row, Settings, best_of
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import Scenario
+from mrsa_gym.seeds import Purpose
 from mrsa_gym.storage import Document, write_atomically, write_csv, write_json
 
 _FEWEST_PACKETS = 1000
 
 HEADER = (
-    "policy", "throughput", "exact", "of capacity", "rate used", "duplicate", "lost",
-    "memory", "delay",
+    "policy", "throughput", "exact", "of the room", "of capacity", "rate used", "duplicate",
+    "lost", "memory", "delay",
 )  # fmt: skip
 _CSV_COLUMNS = (
     "policy", "kind", "throughput", "ci95_low", "ci95_high", "exact", "share_of_capacity",
     "rate_used", "collected", "duplicate", "lost", "dropped", "overflowed", "expired",
     "idle_grants", "memory", "stored", "delay", "centralised", "overspends", "started_from",
-    "shares", "changes",
+    "shares", "changes", "fell_back_on", "ceiling", "ceiling_method", "share_of_room",
 )  # fmt: skip
 
 
@@ -29,13 +32,19 @@ def number(value: float | None, style: str = ".4f") -> str:
 
 
 def with_interval(mean: float, interval: Sequence[float] | None, style: str = ".4f") -> str:
-    spread = "" if interval is None else f" ± {(interval[1] - interval[0]) / 2:.4f}"
-    return f"{mean:{style}}{spread}"
+    """With its two ends where the possible range has cut one short."""
+    if interval is None:
+        return f"{mean:{style}}"
+    low, high = interval
+    if math.isclose(mean - low, high - mean, abs_tol=1e-9):
+        return f"{mean:{style}} ± {(high - low) / 2:{style.lstrip('+')}}"
+    return f"{mean:{style}} [{low:{style}}, {high:{style}}]"
 
 
 def value_text(value: Any, digits: int = 4) -> str:
     if isinstance(value, list | tuple):
-        return "/".join(value_text(each, digits) for each in value)
+        nested = any(isinstance(each, list | tuple) for each in value)
+        return (" & " if nested else "/").join(value_text(each, digits) for each in value)
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
@@ -53,6 +62,7 @@ def cells(row: Row) -> list[str]:
         row.label,
         with_interval(row.throughput, row.ci95),
         number(row.exact),
+        number(row.share_of_room, "z.0%"),
         number(row.share_of_capacity, ".1%"),
         number(row.rate_used),
         number(row.duplicate),
@@ -70,13 +80,20 @@ def notes(results: Results) -> list[str]:
         f"Packets per slot over {method.slots:,} slots, with 95% intervals from "
         f"{method.samples} {source}. Memory is packets per relay, and delay is slots.",
         f"Bounds: {_bounds_text(results.bounds)}.",
+        f"Ceiling: {_ceiling_text(results.ceiling)}. The room is from sfp up to it"
+        + (", both at the rate used." if results.scenario.has_budget else "."),
     ]
-    lines += short_log_warning(method.logged_packets)
+    lines += log_remarks(results.scenario)
     for row in rows:
         if row.trained_with:
             lines.append(f"{row.policy} was trained with {settings_text(row.trained_with)}.")
         if row.changes:
-            lines.append(f"{row.policy} runs with {settings_text(row.changes)}.")
+            top = f", under a ceiling of {_ceiling_text(row.ceiling)}" if row.ceiling else ""
+            lines.append(f"{row.policy} runs with {settings_text(row.changes)}{top}.")
+        if row.fell_back_on:
+            lines.append(
+                f"{row.policy} is the rule {row.fell_back_on}, which training did not beat."
+            )
         if row.bounds_at_rate_used and (row.overspends or row.kind in ("agent", "own")):
             bounds = _bounds_text(row.bounds_at_rate_used)
             lines.append(f"At the rate that {row.policy} uses: {bounds}.")
@@ -87,10 +104,16 @@ def notes(results: Results) -> list[str]:
     return lines + _differences(rows) + _agents(results.agents)
 
 
-def short_log_warning(scored: int | None) -> list[str]:
-    if scored is None or scored >= _FEWEST_PACKETS:
-        return []
-    return [f"Only {scored:,} logged packets are scored, so these figures are rough; export more."]
+def log_remarks(scenario: Scenario) -> list[str]:
+    """How a log was read, and any reason to doubt its figures."""
+    record = scenario.source.for_purpose(Purpose.EVALUATION)
+    lines = [f"Columns: {record.columns_text}"] if hasattr(record, "columns_text") else []
+    if record.length is not None and record.length < _FEWEST_PACKETS:
+        lines.append(
+            f"Only {record.length:,} logged packets are scored, so these figures are rough; "
+            "export more."
+        )
+    return lines + [f"WARNING: {warning}" for warning in getattr(record, "warnings", ())]
 
 
 def print_results(results: Results) -> None:
@@ -118,6 +141,7 @@ def flat(row: Row) -> Document:
     """As a line of CSV."""
     low, high = row.ci95
     cells = vars(row) | {"ci95_low": low, "ci95_high": high, "changes": settings_text(row.changes)}
+    cells["ceiling"], cells["ceiling_method"] = row.ceiling or (None, None)
     return {column: cells[column] for column in _CSV_COLUMNS}
 
 
@@ -125,6 +149,10 @@ def write_results(folder: Path, results: Results, document: Document) -> None:
     write_json(folder / "results.json", "results", document)
     write_csv(folder / "results.csv", [flat(row) for row in results.results])
     write_atomically(folder / "results.md", markdown(results))
+
+
+def _ceiling_text(ceiling: Ceiling) -> str:
+    return f"{ceiling.throughput:.4f} ({ceiling.method})"
 
 
 def _bounds_text(bounds: Bounds) -> str:

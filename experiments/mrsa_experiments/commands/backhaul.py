@@ -1,7 +1,8 @@
 """Plot the share of packets delivered against the backhaul spent, for each policy.
 
 Policies are fitted on the earlier 70% of a log and scored on the rest. It works on any uplink.
-Each rate takes a minute or two of one core, with 2,000,000 steps of training by default.
+Each policy gets a split of the rate that suits it, unless --split names one. Each rate takes
+ a minute or two of one core, with 2,000,000 steps of training by default.
 
 examples:
   mrsa backhaul --log uplinks.ndjson.gz --relays 4
@@ -9,6 +10,7 @@ examples:
 """
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,9 +19,9 @@ import numpy as np
 from mrsa_baselines.classes import UNSENSED
 from mrsa_baselines.overlaps import overlaps_of
 from mrsa_experiments.benchmark.records import Row
-from mrsa_experiments.benchmark.tables import markdown_table, short_log_warning
+from mrsa_experiments.benchmark.tables import log_remarks, markdown_table, with_interval
 from mrsa_experiments.commands import flags, sweep_flags
-from mrsa_experiments.plotting import BOUND, figure, spreads
+from mrsa_experiments.plotting import BOUND, figure
 from mrsa_experiments.sweeps.records import Finding
 from mrsa_experiments.sweeps.views import draw_policies, over_seeds
 from mrsa_experiments.terminal import print_table
@@ -55,9 +57,9 @@ def run(options: argparse.Namespace) -> Document:
     chosen = options.rates or options.rate
     rates = flags.rates(chosen) if chosen else _default_rates(scenario)
     usual = _POLICIES[:-1] if scenario.has_budget else _POLICIES
-    found = sweep_flags.run(
-        options, scenario, [{"rate": r} for r in rates], options.policy or usual
-    )
+    finds_split = not (scenario.was_given("split") or scenario.has_budget or scenario.relays == 1)
+    points = [{"rate": rate} for rate in rates]
+    found = sweep_flags.run(options, scenario, points, options.policy or usual, finds_split)
     if not found.rows:
         return stamped("sweep", found)
     findings, units = over_seeds(found.rows, ["rate"]), _OF_LOG if scenario.log else _OF_CHANNEL
@@ -66,13 +68,16 @@ def run(options: argparse.Namespace) -> Document:
     if gateways:
         print(f"Relays, in order: {', '.join(gateways)}.")
     print(f"Packets delivered, and in brackets backhaul packets spent, per {units.slot}:\n")
-    table = _table(findings, rates, units)
-    print_table(*table)
-    write_atomically(options.out / "backhaul.md", markdown_table(*table))
+    tables = [_table(findings, rates, lambda row: _cell(row, units.style))]
+    print_table(*tables[0])
+    if finds_split:
+        print("\nThe split that each policy was given, as for --split:\n")
+        tables.append(_table(findings, rates, _split_text))
+        print_table(*tables[1])
+    write_atomically(options.out / "backhaul.md", "\n".join(markdown_table(*t) for t in tables))
     unlimited = float(np.sum(scored.sample(scenario.relays).heard >= 0, axis=1).mean())
-    print("", *short_log_warning(scored.length), *_advice(findings, unlimited, units), sep="\n")
-    if scenario.split == "paper" and not scenario.has_budget and scenario.relays > 1:
-        print("This split favours the first relay. If no gateway stands out, try --split equal.")
+    remarks = *log_remarks(scenario), *_fallbacks(found.rows)
+    print("", *remarks, *_advice(findings, unlimited, units), sep="\n")
     _plot(options.out / "backhaul.png", findings, unlimited, units)
     print(f"\nbackhaul.png and sweep.csv are in {options.out}.")
     return stamped("sweep", found) | {"gateways": gateways, "unlimited_rate": unlimited}
@@ -88,18 +93,32 @@ def _default_rates(scenario: Scenario) -> list[float]:
 
 
 def _table(
-    findings: list[Finding], rates: list[float], units: _Units
+    findings: list[Finding], rates: list[float], text: Callable[[Row], str]
 ) -> tuple[list[str], list[list[str]]]:
     rows = {(found.labels["rate"], found.row.policy): found.row for found in findings}
     policies = {row.policy: row.label.removesuffix(" (overspends)") for row in rows.values()}
-    cells = {place: _cell(row, units.style) for place, row in rows.items()}
+    cells = {place: text(row) for place, row in rows.items()}
     lines = [[f"{rate:g}", *(cells.get((rate, name), "-") for name in policies)] for rate in rates]
     return ["rate allowed", *policies.values()], lines
 
 
 def _cell(row: Row, style: str) -> str:
-    (spread,), excess = spreads([row.ci95]), ", overspends" * row.overspends
-    return f"{row.throughput:{style}} ± {spread:{style}} ({row.rate_used:.2f}{excess})"
+    spent = f"{row.rate_used:.2f}{', overspends' * row.overspends}"
+    return f"{with_interval(row.throughput, row.ci95, style)} ({spent})"
+
+
+def _split_text(row: Row) -> str:
+    """In hundredths that sum to 1."""
+    hundredths = np.diff(np.rint(100 * np.cumsum(row.shares or ())), prepend=0)
+    return ",".join(f"{share / 100:g}" for share in hundredths)
+
+
+def _fallbacks(findings: list[Finding]) -> list[str]:
+    return [
+        f"At rate {labels['rate']:g}, the agent of seed {seed} fell back on {row.fell_back_on}."
+        for labels, seed, row, *_ in findings
+        if row.fell_back_on
+    ]
 
 
 def _advice(findings: list[Finding], unlimited: float, units: _Units) -> list[str]:

@@ -20,7 +20,7 @@ from mrsa_gym.storage import Document, stamped
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_policies(parser, "all baselines that apply, and the shipped agent")
     parser.add_argument("--suite", action="store_true", help="run all named scenarios")
-    meaning = "with --suite: add the best rule at its best split, and RLC with long frames"
+    meaning = "with --suite: add a rule and an agent at their best splits, and RLC with long frames"
     parser.add_argument("--full", action="store_true", help=meaning)
     parser.add_argument("--seed", metavar="N", default=0, help="seed of the traffic (default 0)")
     flags.add_slots(parser)

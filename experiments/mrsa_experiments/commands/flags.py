@@ -5,7 +5,7 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
-from mrsa_agents.hyperparameters import MEANINGS
+from mrsa_agents.hyperparameters import MEANINGS, SWITCHES
 from mrsa_baselines import Entry
 from mrsa_experiments.benchmark import entries
 from mrsa_gym import InputError, Scenario, load_scenario
@@ -15,15 +15,20 @@ from mrsa_gym.scenario import KEYS
 from mrsa_gym.scenario.presets import SUITE
 
 POLICY_HELP = (
-    "forward-all, agnostic, sfp, rlc, rlc:N, code-all, threshold, take-turns, hybrid or "
+    "forward-all, agnostic, sfp, rlc, rlc:N, code-all, threshold, take-turns, hybrid, filter or "
     "best-relay (add @own-split or @best-split for another split); hybrid:untuned or "
-    "take-turns:untuned; learned or learned:SEED; a run folder; module:name of your own function; "
-    "or sb3:FILE, a pickled model that you trust"
+    "take-turns:untuned; learned, learned:SEED or learned@best-split; a run folder; module:name "
+    "of your own policy; or sb3:FILE, a pickled model that you trust"
 )
 
 
 def flag(key: str) -> str:
     return f"--{key.replace('_', '-')}"
+
+
+def words(key: str, value: str | bool) -> list[str]:
+    """A flag as it is typed."""
+    return [flag(key), value] if isinstance(value, str) else [flag("no_" * (not value) + key)]
 
 
 def add_keys(group: Any, meanings: dict[str, str]) -> None:
@@ -37,7 +42,9 @@ def given(options: argparse.Namespace, keys: Any) -> dict[str, Any]:
 
 def add_scenario(parser: argparse.ArgumentParser, default: str = "code") -> None:
     parser.add_argument(
-        "scenario", nargs="?", help=f"{', '.join(SUITE)}, or a TOML file (default {default})"
+        "scenario",
+        nargs="?",
+        help=f"{', '.join(SUITE)}, a TOML file or a run folder (default {default})",
     )
     parser.set_defaults(default_scenario=default)
     add_keys(parser.add_argument_group("changes to the scenario"), KEYS)
@@ -53,7 +60,10 @@ def scenario(options: argparse.Namespace) -> Scenario:
 
 
 def add_hyperparameters(parser: argparse.ArgumentParser) -> None:
-    add_keys(parser.add_argument_group("hyperparameters"), MEANINGS)
+    group = parser.add_argument_group("hyperparameters")
+    add_keys(group, {key: meaning for key, meaning in MEANINGS.items() if key not in SWITCHES})
+    for key in SWITCHES:
+        group.add_argument(flag(key), action=argparse.BooleanOptionalAction, help=MEANINGS[key])
 
 
 def hyperparameter_changes(options: argparse.Namespace) -> dict[str, Any]:

@@ -1,7 +1,10 @@
 """Draw a policy's action probabilities by relay, class of packet and state of the buffer.
 
-example:
+On the switching uplink, draw the weather and each relay's chance of forwarding over time.
+
+examples:
   mrsa picture code --policy learned --out policy.png
+  mrsa picture weather --policy filter
 """
 
 import argparse

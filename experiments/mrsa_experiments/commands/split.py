@@ -1,11 +1,12 @@
 """Search for the best rate split across rates, and plot what it gains over the scenario's own.
 
 The paper leaves this open for small buffers. For one scenario, see `mrsa bench --policy
-sfp@best-split`.
+sfp@best-split`. With --seeds, agents are trained too, with and without --learn-split.
 
 examples:
   mrsa split --buffer 4
-  mrsa split --buffer 8 --policy threshold --rates 0.45,0.55
+  mrsa split --buffer 8 --policy threshold --rates 0.45,0.55 --seeds 0
+  mrsa split code --policy hybrid --policy learned
 """
 
 import argparse
@@ -17,8 +18,11 @@ from mrsa_experiments.benchmark.entries import is_baseline
 from mrsa_experiments.benchmark.records import Row
 from mrsa_experiments.commands import flags, sweep_flags
 from mrsa_experiments.plotting import RATE, THROUGHPUT, figure, style
+from mrsa_experiments.sweeps.grid import AGENT
+from mrsa_experiments.sweeps.views import over_seeds
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import InputError, Scenario
+from mrsa_gym.inputs import values
 from mrsa_gym.storage import Document, stamped, to_json
 
 _MULTIPLES = (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)  # of S_ul
@@ -38,21 +42,36 @@ class _Gain(NamedTuple):
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     meaning = "total rates, as in 0.4,0.5 (default: seven around S_ul)"
     parser.add_argument("--rates", metavar="LIST", help=meaning)
-    meaning = f"a baseline; repeat it for several (default: {', '.join(_FAMILIES)})"
+    meaning = f"a baseline, or learned; repeat it for several (default: {', '.join(_FAMILIES)})"
     parser.add_argument("--policy", action="append", metavar="NAME", help=meaning)
-    sweep_flags.add(parser, out="results/split", seeds=None)
+    sweep_flags.add(parser, out="results/split", seeds="none")
     flags.add_scenario(parser, default="forward")
 
 
 def run(options: argparse.Namespace) -> Document:
     scenario, families = flags.scenario(options), options.policy or _FAMILIES
-    if scenario.has_budget or not all(is_baseline(f) and "@" not in f for f in families):
+    searchable = (f == "learned" or (is_baseline(f) and "@" not in f) for f in families)
+    if scenario.has_budget or not all(searchable):
         raise InputError("the search needs a stream or frame downlink, and baselines such as sfp")
+    if options.learn_split is not None:
+        raise InputError("agents are trained with and without --learn-split here; leave it out")
     chosen, collected = options.rates or options.rate, bounds(scenario).uplink_throughput
+    if "learned" in families:  # The shipped agents know their own rate.
+        chosen = chosen or str(scenario.rate)
     rates = flags.rates(chosen) if chosen else sorted({round(collected * m, 2) for m in _MULTIPLES})
     names = [name for family in families for name in (family, f"{family}@best-split")]
-    found = sweep_flags.run(options, scenario, [{"rate": rate} for rate in rates], names)
-    rows = {(each.row.policy, each.labels["rate"]): each.row for each in found.rows}
+    points: list[dict[str, Any]] = [{"rate": rate} for rate in rates]
+    if not values.is_none(options.seeds):
+        points = [point | {"learn_split": learns} for point in points for learns in (False, True)]
+        families = [*families, AGENT]
+    found = sweep_flags.run(options, scenario, points, names)
+    rows = {
+        (
+            row.policy + "@best-split" * (row.policy == AGENT and labels["learn_split"]),
+            labels["rate"],
+        ): row
+        for labels, _, row, *_ in over_seeds(found.rows, list(points[0]))
+    }
     gains = [
         _gain(rate, rows[family, rate], rows[f"{family}@best-split", rate])
         for family in families

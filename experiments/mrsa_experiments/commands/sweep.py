@@ -20,6 +20,8 @@ from mrsa_gym.inputs import values
 from mrsa_gym.scenario import KEYS
 from mrsa_gym.storage import Document, stamped
 
+_ENTRY = re.compile(r"\s*\[(?:\[[^]]*]|[^][])*]|[^,]+")  # a list, which may hold lists, or a value
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     meaning = (
@@ -37,7 +39,7 @@ def run(options: argparse.Namespace) -> Document:
     for text in options.grid:
         key, _, listing = text.partition("=")
         key = key.strip().lower().replace("-", "_")
-        entries = [entry.strip() for entry in re.findall(r"\s*\[[^]]*]|[^,]+", listing)]
+        entries = [entry.strip() for entry in _ENTRY.findall(listing)]
         if not entries:
             raise values.refusal("grid", "a key and its values, as in rate=0.5,0.6", text)
         if key in axes:

@@ -14,12 +14,10 @@ from mrsa_gym.inputs import values
 _MOST_JOBS = 4096
 
 
-def add(parser: argparse.ArgumentParser, out: str, seeds: str | None) -> None:
-    """Without `seeds`, the command trains nothing."""
-    if seeds:
-        meaning = f"training seeds, as in 0,1,2, or 'none' to train no agent (default {seeds})"
-        parser.add_argument("--seeds", default=seeds, metavar="LIST", help=meaning)
-        flags.add_hyperparameters(parser)
+def add(parser: argparse.ArgumentParser, out: str, seeds: str) -> None:
+    meaning = f"training seeds, as in 0,1,2, or 'none' to train no agent (default {seeds})"
+    parser.add_argument("--seeds", default=seeds, metavar="LIST", help=meaning)
+    flags.add_hyperparameters(parser)
     parser.add_argument("--jobs", metavar="N", help="local processes (default: one for each core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
     flags.add_slots(parser)
@@ -31,14 +29,17 @@ def run(
     scenario: Scenario,
     points: Sequence[Mapping[str, Any]],
     policies: Sequence[str] | None,
+    finds_split: bool = False,
 ) -> Findings:
-    listing = getattr(options, "seeds", None)
-    seeds = [] if values.is_none(listing) else list(map(flags.seed, flags.listed(str(listing))))
+    listing = options.seeds
+    seeds = [] if values.is_none(listing) else list(map(flags.seed, flags.listed(listing)))
     if seeds and not options.scheduler:
         flags.require("stable_baselines3")
     jobs = -1 if options.jobs is None else values.whole("jobs", options.jobs, 1, _MOST_JOBS)
     changes = flags.hyperparameter_changes(options)
     name = flags.scenario_name(options)
-    sweep = Sweep(points, scenario, name, policies, seeds, changes, flags.slots(options))
+    sweep = Sweep(
+        points, scenario, name, policies, seeds, changes, flags.slots(options), finds_split
+    )
     flags.check_folder(options.out)
     return run_sweep(sweep, options.out, jobs, options.scheduler)

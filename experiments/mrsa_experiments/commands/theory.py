@@ -8,7 +8,10 @@ import argparse
 
 import numpy as np
 
-from mrsa_baselines import theory
+from mrsa_baselines import bounds, theory
+from mrsa_baselines.classes import classes_of
+from mrsa_baselines.fixed import free_table
+from mrsa_baselines.overlaps import best_without_coding, overlaps_of
 from mrsa_baselines.theory.coding import LONGEST_FRAME
 from mrsa_experiments.benchmark import tables
 from mrsa_experiments.commands import flags
@@ -24,14 +27,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> Document:
     scenario = flags.scenario(options)
+    if scenario.formulas and not scenario.has_paper_uplink and scenario.formulas.relays_alike:
+        return _of_weather(scenario)
     if not scenario.has_paper_uplink:
         raise InputError(
-            "the formulas need the on-off uplink with one erasure rate; "
+            "the formulas need the on-off uplink with one erasure rate, or the switching one; "
             "`mrsa bench` measures the bounds on any other"
         )
     found = _results(scenario)
     _print(scenario, found)
     return found
+
+
+def _of_weather(scenario: Scenario) -> Document:
+    classes, (collected, capacity, told) = classes_of(scenario), bounds(scenario)
+    table, overlaps = free_table(scenario, classes), overlaps_of(scenario, classes)
+    throughput = best_without_coding(overlaps, scenario.rate)
+    optimum = {"throughput": throughput, "table": table.tolist(), "rates": overlaps.rates(table).tolist()}
+    lines = {
+        "all relays decode, S_ul": collected,
+        "capacity, min(R, S_ul)": capacity,
+        "best SFP without memory": throughput,
+        "best SFP that is told the regime": told,
+    }
+    print(tables.scenario_text(scenario), end="\n\n")
+    print_table(["result", "value"], ([name, tables.number(x)] for name, x in lines.items()))
+    _print_table(optimum)
+    found = {"uplink_throughput": collected, "capacity": capacity, "told_throughput": told}
+    return {"scenario": scenario.to_dict(), **found, "optimal_sfp": optimum}
 
 
 def _results(scenario: Scenario) -> Document:
@@ -93,7 +116,10 @@ def _print(scenario: Scenario, found: Document) -> None:
         lines.append((title, listing([rlc["throughput"]])))
     print(tables.scenario_text(scenario), end="\n\n")
     print_table(["result", "value"], lines, text_columns=2)
+    _print_table(optimum)
 
+
+def _print_table(optimum: Document) -> None:
     print("\nThe optimal table: the probability of forwarding, by the number of senders.\n")
     classes = len(optimum["table"][0])
     senders = [*map(str, range(1, classes)), f"{classes}+"]

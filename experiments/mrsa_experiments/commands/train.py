@@ -1,8 +1,9 @@
 """Train an agent with PPO, write a run folder, and compare the agent with the baselines.
 
 examples:
-  mrsa train                          the `code` scenario, in about two minutes
+  mrsa train                          the `code` scenario, in about a minute
   mrsa train forward --buffer 8 --seed 1 --out runs/a
+  mrsa train forward --learn-split    choose the split of the rate too
   mrsa train --resume runs/a          go on after Ctrl-C or a kill
 """
 
@@ -48,7 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> Document:
     slots = flags.slots(options)
     job, folder = _resumed(options) if options.resume else _new(options)
+    job.settings.check_fits(job.scenario)
     names = options.policy or entries.default_baselines(job.scenario)
+    if job.settings.learn_split and not options.policy:
+        names.append(entries.searched_rule(job.scenario))
     from mrsa_agents import training  # Torch is slow to import, so mistakes are reported first.
     from mrsa_experiments.benchmark import plots, policy_picture
 
@@ -79,10 +83,12 @@ def run(options: argparse.Namespace) -> Document:
     tables.write_results(folder, results, document)
     plots.plot_results(folder, results)
     plots.plot_learning(folder / "learning-curve.png", trainer.progress.curve, results)
-    policy_picture.draw_policy(folder / "policy.png", agent, job.scenario)
+    policy_picture.draw_policy(folder / "policy.png", agent, contenders[-1].scenario)
     tables.print_results(results)
     start, steps = agent.origin["started_from"], agent.origin["steps"]
     print(f"The agent learned from {start}, in {steps:,} steps.")
+    if rule := agent.origin.get("fell_back_on"):
+        print(f"It did not clearly beat the rule {rule} on tuning traffic, and fell back on it.")
     print(f"\nThe run is in {folder}: see learning-curve.png and policy.png.")
     return document
 
@@ -92,7 +98,7 @@ def _new(options: argparse.Namespace) -> tuple[Run, Path]:
     changes = flags.hyperparameter_changes(options)
     words = ["mrsa", "train", name, "--seed", str(seed)]
     for key, value in (flags.given(options, KEYS) | changes).items():
-        words += [flags.flag(key), value]
+        words += flags.words(key, value)
     job = Run(flags.scenario(options), Hyperparameters.of(changes), seed, shlex.join(words))
     if options.out:
         flags.check_folder(options.out)

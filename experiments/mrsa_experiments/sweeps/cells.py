@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mrsa_agents import Agent
+from mrsa_agents.hyperparameters import Hyperparameters
 from mrsa_baselines import Entry
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.comparison import compare
@@ -20,6 +21,11 @@ from mrsa_gym.logs import LogWarning, files
 
 # Stable-Baselines3 draws from global generators, so two trainings in one process would mix.
 _ONE_AT_A_TIME = threading.Lock()
+_RELEASED = {
+    "steps": 8_000_000, "start": "auto", "envs": 512, "rollout": 16, "batch": 2048, "epochs": 1,
+    "actor_rate": 0.002, "critic_rate": 0.003, "entropy": 0.05, "gamma": None, "gae_lambda": 0.9,
+    "head_start": 0.04, "actor_width": 32, "critic_width": 64,
+}  # fmt: skip
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,17 +62,29 @@ class Cell:
     slots: int
     seed: int | None = None
     hyperparameters: Settings = dataclasses.field(default_factory=dict)
+    """Those that were given."""
     shipped_for: str | None = None
     """The named scenario whose agent `learned` stands for."""
     log: CarriedLog | None = dataclasses.field(default=None, repr=False)
+    finds_split: bool = False
+    """Whether the policy gets a good split in place of the scenario's."""
 
     @property
     def key(self) -> str:
         """Differs wherever the result could."""
+        trains = self.seed is not None
+        return self._key(vars(Hyperparameters.of(self.hyperparameters)) if trains else {})
+
+    @property
+    def released_key(self) -> str:
+        """What the first release called the cell of the same command. Its defaults differed."""
+        return self.key if self.seed is None else self._key(_RELEASED | self.hyperparameters)
+
+    def _key(self, hyperparameters: Settings) -> str:
         settings = self.scenario.to_dict() | {"log": self.log and self.log.digest}
+        settings |= {"split": "found"} if self.finds_split else {}
         policy = f"{self.policy} of {self.shipped_for}" if self.shipped_for else self.policy
-        parts = settings, policy, self.slots, self.seed, self.hyperparameters
-        return _digest(parts)[:16]
+        return _digest((settings, policy, self.slots, self.seed, hyperparameters))[:16]
 
 
 class Outcome(NamedTuple):
@@ -93,11 +111,13 @@ def run_cell(cell: Cell) -> Outcome:
 def _measure(cell: Cell, scenario: Scenario) -> Outcome:
     agent = None
     if cell.seed is None:
-        entry = entries.entry(cell.policy, scenario, cell.shipped_for)
+        find = entries.at_good_split if cell.finds_split else entries.entry
+        entry = find(cell.policy, scenario, cell.shipped_for)
     else:
         from mrsa_agents.training import train  # A sweep of baselines needs no torch.
 
-        agent = train(scenario, seed=cell.seed, **cell.hyperparameters)
+        learning = ({"learn_split": True} if cell.finds_split else {}) | cell.hyperparameters
+        agent = train(scenario, seed=cell.seed, **learning)
         agent.origin["scenario"] = cell.scenario.to_dict()
         entry = Entry.of(cell.policy, agent, scenario)
     results = compare(scenario, [entry], 0, cell.slots)

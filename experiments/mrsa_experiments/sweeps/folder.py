@@ -17,7 +17,10 @@ def run_sweep(sweep: Sweep, folder: Path, jobs: int, scheduler: str | None) -> F
     """Run the cells that `folder` does not hold yet, and write `sweep.csv` for all of them."""
     cells = sweep.cells()
     (folder / "cells").mkdir(parents=True, exist_ok=True)
-    keys = [cell.key for cell in cells]
+    keys = [
+        cell.released_key if _path(folder, cell.released_key).exists() else cell.key
+        for cell in cells
+    ]
     missing = {
         key: cell for key, cell in zip(keys, cells, strict=True) if not _path(folder, key).exists()
     }

@@ -29,6 +29,7 @@ class Sweep:
     seeds: Sequence[int]
     hyperparameters: Mapping[str, Any]
     slots: int
+    finds_split: bool = False
 
     def cells(self) -> list[Cell]:
         for name in self.policies or ():
@@ -42,26 +43,28 @@ class Sweep:
             scenario = self.scenario.replace(
                 **{k: v for k, v in point.items() if k not in MEANINGS}
             )
-            learning = Hyperparameters.of(
-                {**self.hyperparameters, **{k: v for k, v in point.items() if k in MEANINGS}}
-            )
+            given = {**self.hyperparameters, **{k: v for k, v in point.items() if k in MEANINGS}}
+            learning = vars(Hyperparameters.of(given))
             if scenario.log not in logs:
                 Features(scenario)  # A log that cannot be read should fail once, not in each cell.
                 logs[scenario.log] = CarriedLog.of(scenario.log)
-            in_force = scenario.to_dict() | vars(learning)
+            in_force = scenario.to_dict() | learning
             cell = Cell(
                 scenario,
                 {key: in_force.get(key) for key in point},
                 AGENT,
                 self.slots,
                 log=logs[scenario.log],
+                finds_split=self.finds_split,
             )
             names = entries.default_baselines(scenario) if self.policies is None else self.policies
             for name in names:
                 shipped_for = self.scenario_name if entries.family(name) == "learned" else None
                 cells.append(dataclasses.replace(cell, policy=name, shipped_for=shipped_for))
             cells += [
-                dataclasses.replace(cell, seed=seed, hyperparameters=vars(learning))
+                dataclasses.replace(
+                    cell, seed=seed, hyperparameters={k: learning[k] for k in given}
+                )
                 for seed in self.seeds
             ]
             _check_size(len(cells))

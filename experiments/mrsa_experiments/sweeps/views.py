@@ -26,7 +26,7 @@ def over_seeds(findings: Sequence[Finding], keys: Sequence[str]) -> list[Finding
 
 def print_sweep(findings: Sequence[Finding], keys: Sequence[str]) -> None:
     print_table(
-        [*keys, "policy", "throughput", "rate used", "delay", "capacity"],
+        [*keys, "policy", "throughput", "rate used", "delay", "ceiling", "capacity"],
         (
             [
                 *(_text(labels[key]) for key in keys),
@@ -34,6 +34,7 @@ def print_sweep(findings: Sequence[Finding], keys: Sequence[str]) -> None:
                 with_interval(row.throughput, row.ci95),
                 number(row.rate_used),
                 number(row.delay, ".1f"),
+                number(row.ceiling and row.ceiling.throughput),
                 number(bounds.capacity),
             ]
             for labels, _, row, bounds, _, seeds in over_seeds(findings, keys)
@@ -76,7 +77,7 @@ def draw_policies(
             axes.errorbar(
                 [_place(drawn, found, column) for found in own],
                 [found.row.throughput for found in own],
-                spreads([found.row.ci95 for found in own]),
+                spreads([found.row for found in own]),
                 label=plain(own[0].row.label),
                 linewidth=1.2,
                 **style(order),
@@ -93,12 +94,13 @@ def _grouped(findings: Sequence[Finding], keys: Sequence[str]) -> dict[str, list
 
 def _mean(group: Sequence[Finding]) -> Finding:
     rows = [found.row for found in group]
-    throughput = Estimate.of([row.throughput for row in rows])
+    throughput = Estimate.of([row.throughput for row in rows], (0, group[0].bounds.capacity))
     delays = [row.delay for row in rows if row.delay is not None]
     mean = dataclasses.replace(
         rows[0],
         throughput=throughput.mean,
         ci95=throughput.ci95 or rows[0].ci95,
+        exact=None,
         rate_used=float(np.mean([row.rate_used for row in rows])),
         delay=float(np.mean(delays)) if delays else None,
         overspends=any(row.overspends for row in rows),
