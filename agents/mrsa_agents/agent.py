@@ -145,7 +145,8 @@ def _read(header: storage.Document, weights: dict[str, np.ndarray]) -> Agent:
     encoder = Encoder(**settings | {"features": features, "memory": memory and Memory(**memory)})
     fallback = rule and Rule.read(rule, features, encoder.buffer)
     agent = Agent(encoder, weights, dict(header["origin"]), fallback)
-    agent.kernel  # noqa: B018 (making it checks every shape)
-    if not all(np.isfinite(array).all() for array in weights.values()):
-        raise ValueError("a weight is no number")
+    inference.Network.of(weights, encoder.width)  # This checks every shape.
+    shares = np.array(agent.origin.get("learned_split") or [0] * encoder.relays, float)
+    if shares.shape != (encoder.relays,) or not all(np.isfinite(x).all() for x in weights.values()):
+        raise ValueError("the split or a weight is wrong")
     return agent

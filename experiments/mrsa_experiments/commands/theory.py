@@ -43,7 +43,11 @@ def _of_weather(scenario: Scenario) -> Document:
     classes, (collected, capacity, told) = classes_of(scenario), bounds(scenario)
     table, overlaps = free_table(scenario, classes), overlaps_of(scenario, classes)
     throughput = best_without_coding(overlaps, scenario.rate)
-    optimum = {"throughput": throughput, "table": table.tolist(), "rates": overlaps.rates(table).tolist()}
+    optimum = {
+        "throughput": throughput,
+        "table": table.tolist(),
+        "rates": overlaps.rates(table).tolist(),
+    }
     lines = {
         "all relays decode, S_ul": collected,
         "capacity, min(R, S_ul)": capacity,

@@ -1,4 +1,5 @@
 import collections
+import copy
 import itertools
 
 import galois
@@ -29,13 +30,24 @@ UNCODED = [
 ]
 
 
+def traffic_of(env, slots):
+    simulator, heard = env._simulator, []
+    for _ in range(slots):
+        heard.append(simulator.block.heard[simulator.state.envs["cursor"][0], 0].copy())
+        env.step([DROP] * env.scenario.relays)
+    return np.array(heard)
+
+
 def agree_step_by_step(settings, slots):
+    """On scripted traffic, unless the settings name an uplink."""
     random = np.random.default_rng(1)
     relays = settings.get("relays", 2)
     packets = random.choice([-1, 0, 1], (slots + 1, relays), p=[0.4, 0.45, 0.15])
-    scenario = Scenario(uplink=Script(packets), **{"split": "equal"} | settings)
+    scenario = Scenario(**{"uplink": Script(packets), "split": "equal"} | settings)
     env, features = RelayEnv(scenario), Features(scenario)
     env.reset(seed=3)
+    if "uplink" in settings:
+        packets = traffic_of(copy.deepcopy(env), slots + 1)
     key = int(env._simulator.state.envs["key"][0])
     slow = SlowSimulator(scenario, rate_units(scenario).tolist(), key)
     seen = collections.Counter()
@@ -80,6 +92,12 @@ def test_wide_binary_equations_agree_with_the_slow_simulator():
 @pytest.mark.parametrize("settings", UNCODED)
 def test_uncoded_kernel_agrees_with_the_slow_simulator(settings):
     agree_step_by_step(settings, slots=900)
+
+
+@pytest.mark.parametrize("settings", [*UNCODED, CODED[0] | {"field": 16}])
+def test_the_kernel_agrees_with_the_slow_simulator_in_weather(settings):
+    weather = {"uplink": "switching", "regimes": [[1, 0.05], [2, 0.7]], "dwell": 15}
+    agree_step_by_step(settings | weather, slots=300)
 
 
 def test_a_known_duplicate():

@@ -1,0 +1,65 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mrsa_baselines import baseline
+from mrsa_experiments.cli import main
+from mrsa_gym import evaluate, load_scenario
+
+QUICK = "--seeds", "none", "--jobs", 1, "--slots", 100_000
+
+
+def write_log(heard):
+    rssi = np.random.default_rng(0).integers(-120, -80, heard.shape).astype(str)
+    lines = [",".join(f"gw{k}" for k in range(heard.shape[1]))]
+    lines += [",".join(row) for row in np.where(heard, rssi, "") if any(row)]
+    Path("log.csv").write_text("\n".join(lines) + "\n")
+    return "log.csv"
+
+
+def chances(*shares):
+    return np.concatenate([np.random.default_rng(1).random((n, len(p))) < p for n, p in shares])
+
+
+def test_an_interval_stays_possible_and_does_not_measure_the_cuts():
+    log = write_log(chances((3000, [0.97, 0.9, 0.8])))
+    scenario = load_scenario("code-25", log=log, relays=3, rate=1.05, split="equal")
+    found = evaluate(baseline("code-all", scenario), scenario, slots=50_000)
+    assert 0.99 < found.ci95[0] <= found.throughput <= found.ci95[1] <= 1
+
+
+def test_a_rule_fitted_to_a_short_log_is_no_worse_than_forwarding_all():
+    # Quiet gateways become busy in the part that is scored, which a coder's pool cannot hold.
+    log = write_log(chances((500, [0.5, 0.3, 0.2]), (200, [0.1, 0.1, 0.9])))
+    scenario = load_scenario("code-8", log=log, relays=3, rate=2.4, split="equal")
+    tuned, plain = (
+        evaluate(baseline(name, scenario), scenario, slots=50_000).throughput
+        for name in ("hybrid", "forward-all")
+    )
+    assert tuned >= plain
+
+
+def test_gateways_that_hear_unevenly_get_a_split_unless_one_is_named(mrsa, capsys):
+    flags = "--log", write_log(chances((3000, [0.6, 0.45, 0.4]))), "--relays", 3, "--rates", 0.7
+    flags += "--buffer", 2, "--policy", "forward-all", *QUICK
+    (named,) = mrsa("backhaul", *flags, "--split", "paper")["rows"]
+    (found,) = mrsa("backhaul", *flags)["rows"]
+    assert named["shares"][0] > 0.9 > found["shares"][0]
+    assert found["throughput"] > named["throughput"] + 0.02
+    assert found["policy"] == "forward-all"
+    assert main(["backhaul", *map(str, flags)]) == 0
+    printed = capsys.readouterr().out.partition("as for --split")[2].split()
+    split = next(word for word in printed if word.count(",") == 2)
+    shares = load_scenario(relays=3, split=split).split
+    assert shares == pytest.approx(found["shares"], abs=0.011)
+
+
+@pytest.mark.parametrize("command", ["bench", "backhaul"])
+def test_gateways_that_share_no_packet_are_a_warning_under_the_table(command, capsys):
+    log = write_log(np.eye(2, dtype=bool)[np.arange(300) % 2])
+    words = [command, "--log", log, "--rate", 1, "--policy", "sfp", "--slots", 1000]
+    assert main([*map(str, words), *map(str, QUICK[:4] * (command == "backhaul"))]) == 0
+    printed = capsys.readouterr().out
+    assert "WARNING" in printed
+    assert "Columns: " in printed
