@@ -89,6 +89,10 @@ class Encoder:
         nearness = range(len(self.features), len(self.features) + 1 + len(self.layout.counts))
         return [i for i, name in own if name not in ("decoded", *_CONSTANT)] + list(nearness)
 
+    def relay_inputs(self) -> np.ndarray:
+        """(relays,) the input that is 1 for each relay, and 0 for the others."""
+        return len(self.features) + 1 + len(self.layout.counts) + np.arange(self.relays)
+
     def __call__(self, rows: np.ndarray, memory: np.ndarray | None = None) -> np.ndarray:
         """(n, features) to (n, width). Input 0 is positive where the relay decoded a packet.
 

@@ -15,6 +15,7 @@ from mrsa_agents.networks import RelayActorCritic
 from mrsa_agents.training_view import CRITIC_COLUMNS
 
 _CHUNK = 2048  # slots that the critic takes at once, so that they stay in the cache
+_SMOOTHING = 0.02
 
 
 class SlicedBuffer(RolloutBuffer):
@@ -32,6 +33,7 @@ class RelayPPO(PPO):
     """For a `TrainingView` without an end. The learning rates are left to the caller."""
 
     policy: RelayActorCritic
+    _variance = 0.0
 
     def collect_rollouts(self, env: Any, callback: Any, buffer: Any, n_rollout_steps: int) -> bool:  # type: ignore[override]
         envs, relays, columns = self._last_obs.shape  # type: ignore[union-attr]
@@ -50,7 +52,15 @@ class RelayPPO(PPO):
         buffer.values[:] = values[:-1]
         buffer.rewards -= self.gamma * luck[1:].numpy()
         buffer.compute_returns_and_advantage(values[-1], np.zeros(envs, bool))
+        self._normalise(buffer.advantages)
         return True
+
+    def _normalise(self, advantages: np.ndarray) -> None:
+        """By a running spread. That of a minibatch would discount the rare, large losses."""
+        step = _SMOOTHING if self._variance else 1
+        self._variance += step * (advantages.var() - self._variance)
+        advantages -= advantages.mean()
+        advantages /= self._variance**0.5 + 1e-8
 
     @torch.no_grad()
     def _judge(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:

@@ -1,27 +1,57 @@
-"""An agent against the best rule, on tuning traffic that neither was fitted to."""
+"""An agent against its rivals, on tuning traffic: the best rule, and leaps of its own."""
+
+import dataclasses
+import functools
 
 import numpy as np
 
 from mrsa_agents.agent import Agent
 from mrsa_baselines import Entry
 from mrsa_baselines.held_out import is_record, parts_of, samples_of
-from mrsa_gym import Scenario
+from mrsa_baselines.search import Track, climb
+from mrsa_gym import FORWARD, Scenario
 from mrsa_gym.evaluation import half_width
+from mrsa_gym.policies import Policy
 
-_FAR = 0.015
-
-
-def is_far_behind(agent: Agent, rule: Entry, scenario: Scenario) -> bool:
-    own, rival = _race(agent, rule, scenario)
-    return bool(own.mean() < (1 - _FAR) * rival.mean())
+_CLEAR_LEAD = 1.01
+_SHARPNESS = 3
+_DECISIVE = 1000.0  # a logit that outweighs all others
 
 
-def beats(agent: Agent, rule: Entry, scenario: Scenario) -> bool:
-    """By a standard error or so. On a log, where a network may learn it by heart, by two."""
-    lead = np.subtract(*_race(agent, rule, scenario))
+def sharpened(agent: Agent) -> Agent:
+    """Without most of its exploration."""
+    last = ("head.weight", "head.bias", "direct.weight")
+    return _with(agent, {name: _SHARPNESS * agent.weights[name] for name in last})
+
+
+def better_start(agent: Agent, rule: Entry | None, scenario: Scenario) -> Policy | None:
+    """The rule, or the agent with some relays held to one action, if that is clearly ahead.
+
+    A relay that codes only some of its packets may do worse than one that codes all or none, and
+    no gradient leads across such a dip.
+    """
+    sharp = sharpened(agent)
+    relays, actions = range(scenario.relays), range(FORWARD, scenario.actions)
+    groups = [list(relays), *([k] for k in relays)]
+    leaps = [functools.partial(_held, group, action) for group in groups for action in actions]
+    track = Track(scenario, simulate=True)
+    rivals: list[Policy] = [climb([sharp], [leaps], track), *filter(None, [rule])]
+    best = max(rivals, key=track.score)
+    return best if track.score(best) > _CLEAR_LEAD * track.score(sharp) else None
+
+
+def beats(agent: Agent, rival: Policy, scenario: Scenario) -> bool:
+    """By a standard error or so. On a log, which a network may learn by heart, by two."""
+    check = parts_of(scenario).check
+    lead = samples_of(agent, check) - samples_of(rival, check)
     return bool(lead.mean() > half_width(lead) / (1 if is_record(scenario) else 2))
 
 
-def _race(agent: Agent, rule: Entry, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    check = parts_of(scenario).check
-    return samples_of(agent, check), samples_of(rule, check)
+def _held(relays: list[int], action: int, agent: Agent) -> Agent:
+    direct, inputs = agent.weights["direct.weight"].copy(), agent.encoder.relay_inputs()[relays]
+    direct[:, inputs] = _DECISIVE * (np.arange(len(direct)) == action)[:, None]
+    return _with(agent, {"direct.weight": direct})
+
+
+def _with(agent: Agent, weights: dict[str, np.ndarray]) -> Agent:
+    return dataclasses.replace(agent, weights=agent.weights | weights)

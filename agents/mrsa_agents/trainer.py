@@ -4,7 +4,7 @@ import contextlib
 import copy
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, cast
 
 import numpy as np
@@ -27,6 +27,7 @@ from mrsa_baselines import Entry, baseline
 from mrsa_baselines.catalogue import best_rule
 from mrsa_baselines.held_out import parts_of
 from mrsa_baselines.rule import Rule
+from mrsa_baselines.search import Track
 from mrsa_baselines.splits import best_split
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.inputs import limits
@@ -35,9 +36,13 @@ from mrsa_gym.scenario.split import shares_of_rate
 from mrsa_gym.seeds import Purpose, first_seed
 
 _STAGES = 100
+_LARGEST_GRADIENT = 100  # Clipping would discount the rare slots in which many packets are lost.
 _LONGEST_STAGE = 2**19  # steps
-_REVIEW_AT = 0.4
+_LAMBDA_FALL = 0.3
+_REVIEW_AT = 0.35
 _SPLIT_AT = (0.5, 0.75)
+_KEEP_AT = (0.5, 0.6, 0.7, 0.8, 0.9)
+_BEST = "best."
 _TRIAL_STEPS = 10**6  # A shorter run is a trial, which should not wait for rules to be tuned.
 
 
@@ -53,6 +58,8 @@ class Progress:
     keenness: float = 0.0
     """What is added to the logit of forwarding at the end, to meet a budget."""
     fell_back_on: str | None = None
+    best_score: float = 0.0
+    """On tuning traffic, of the actor that is kept in case later learning goes astray."""
 
 
 Checkpoint = tuple[Progress, dict[str, np.ndarray]]
@@ -74,17 +81,16 @@ class Trainer:
         self.total_steps = settings.steps // self._rollout_steps * self._rollout_steps
         self._encoder = Encoder.of(scenario, settings.remembers(scenario))
         self._is_trial = settings.steps < _TRIAL_STEPS
-        self._faces_rules = settings.start == "auto" and not (self._is_trial or scenario.has_budget)
+        self._is_watched = not (self._is_trial or scenario.has_budget)
+        self._faces_rules = self._is_watched and settings.start == "auto"
         # A checkpoint of the first release has a plain critic, and goes on with it.
-        self._nets_luck = (
-            "critic.usual" in saved[1]
-            if saved
-            else bool(settings.luck) and _has_independent_slots(scenario)
-        )
+        self._nets_luck = "critic.usual" in saved[1] if saved else _has_independent_slots(scenario)
+        arrays = saved[1] if saved else {}
+        self._best = {k.removeprefix(_BEST): v for k, v in arrays.items() if k.startswith(_BEST)}
         if settings.learn_split and not saved:
             self.progress.split = list(shares_of_rate(self._rule.scenario))
         with _fast_arithmetic():
-            self._build(saved and saved[1])
+            self._build({k: v for k, v in arrays.items() if not k.startswith(_BEST)})
             if not saved and settings.start not in ("auto", "scratch"):
                 self._start_from(settings.start, _teacher(settings.start, self._at_split(scenario)))
 
@@ -108,7 +114,7 @@ class Trainer:
     def checkpoint(self) -> Checkpoint:
         progress = copy.copy(self.progress)
         progress.curve = list(progress.curve)
-        return progress, self._network.snapshot()
+        return progress, self._network.snapshot() | {_BEST + k: v for k, v in self._best.items()}
 
     def advance(self) -> None:
         """Learn for one stage, and add a point to the curve."""
@@ -118,8 +124,10 @@ class Trainer:
         steps = min(max(stage, 1) * self._rollout_steps, self.total_steps - progress.steps)
         with _fast_arithmetic():
             self._review()
-            if any(0 <= at * self.total_steps - progress.steps < steps for at in _SPLIT_AT):
+            if self._passes(_SPLIT_AT, steps):
                 self._move_split()
+            if self._is_watched and self._passes(_KEEP_AT, steps):
+                self._keep_if_best()
             self._anneal(steps)
             self._view.totals.clear()
             self._model.learn(steps, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
@@ -132,6 +140,9 @@ class Trainer:
         )
         if self.finished:
             self._settle()
+
+    def _passes(self, shares: Iterable[float], steps: int) -> bool:
+        return any(0 <= share * self.total_steps - self.progress.steps < steps for share in shares)
 
     def _build(self, snapshot: dict[str, np.ndarray] | None = None) -> None:
         settings, steps = self._settings, self.progress.steps
@@ -156,6 +167,8 @@ class Trainer:
                 "critic_width": settings.critic_width,
                 "luck": Columns.of(self._scenario, self._encoder) if self._nets_luck else None,
             },
+            normalize_advantage=False,
+            max_grad_norm=_LARGEST_GRADIENT,
             rollout_buffer_class=SlicedBuffer,
             seed=(self._seed + steps) % limits.SEED,
             device="cpu",
@@ -173,32 +186,51 @@ class Trainer:
         done = (middle - progress.started_at) / (self.total_steps - progress.started_at)
         actor, critic = self._network.optimizer.param_groups
         # An untrained critic would push the actor somewhere from which there may be no way back.
-        actor["lr"] = settings.actor_rate * (1 - done) * (done >= settings.head_start)
+        eased = np.clip(done / settings.head_start - 1, 0, 2) / 2 if settings.head_start else 1
+        actor["lr"] = settings.actor_rate * (1 - done) * eased
         critic["lr"] = settings.critic_rate * (1 - done)
-        self._model.ent_coef = settings.entropy * (1 - done) ** 2
+        has_imitated = progress.started_at or progress.started_from != "scratch"
+        self._model.ent_coef = settings.entropy * (1 - done) ** 2 / (4 if has_imitated else 1)
         # The better the critic, the more of the noisy returns it can replace.
-        self._model.rollout_buffer.gae_lambda = settings.gae_lambda * (1 - settings.fall * done)
+        self._model.rollout_buffer.gae_lambda = settings.gae_lambda * (1 - _LAMBDA_FALL * done)
 
     def _review(self) -> None:
         progress = self.progress
-        is_due = not progress.reviewed and progress.steps >= _REVIEW_AT * self.total_steps
-        if self._faces_rules and is_due:
-            progress.reviewed, rule = True, self._rule
-            if rivals.is_far_behind(self.agent(), rule, self._scenario):
-                self._build()
-                self._start_from(rule.name, rule.policy)
+        if progress.reviewed or progress.steps < _REVIEW_AT * self.total_steps:
+            return
+        progress.reviewed = True
+        if not self._is_watched:
+            return
+        rule = self._rule if self._faces_rules else None
+        if start := rivals.better_start(self.agent(), rule, self._learned_on()):
+            self._build()
+            self._start_from(rule.name if rule and start is rule else progress.started_from, start)
+            self._keep_if_best()
+
+    def _keep_if_best(self) -> None:
+        agent = rivals.sharpened(self.agent())
+        if (
+            score := Track(self._learned_on(), simulate=True).score(agent)
+        ) > self.progress.best_score:
+            self._best, self.progress.best_score = agent.weights, score
 
     def _move_split(self) -> None:
         if self.progress.split:
             agent = self.agent()
             split = list(best_split(self._learned_on(), lambda at: (agent, at)))
             if not np.allclose(split, self.progress.split):
-                self.progress.split = split
+                self.progress.split, self.progress.best_score, self._best = split, 0.0, {}
                 self._build(self._network.snapshot())
 
     def _settle(self) -> None:
         if self._scenario.has_budget and not self._is_trial:
             self.progress.keenness = keenness_for_budget(self.agent(), self._scenario)
+        if self._best:
+            earlier = dataclasses.replace(agent := self.agent(), weights=self._best)
+            if rivals.beats(earlier, agent, self._scenario):
+                self._network.actor.load_state_dict(
+                    {k: torch.tensor(v) for k, v in self._best.items()}
+                )
         if self._faces_rules and not rivals.beats(self.agent(), self._rule, self._scenario):
             self.progress.fell_back_on = self._rule.name
 

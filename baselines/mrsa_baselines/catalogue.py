@@ -32,6 +32,7 @@ _TUNED: dict[str, Callable[[Scenario], Policy]] = {
     "filter": tuning.filter_rule,
 }
 NAMES = (*_PLAIN, *_TUNED, "rlc", "best-relay")
+_ROUGH_SLOTS, _NEAR = 400_000, 0.995
 _SPLITS = ("own-split", "best-split")
 
 
@@ -118,7 +119,11 @@ def best_rule(scenario: Scenario, ending: str = "") -> Entry:
     rules = [baseline(name + ending, scenario) for name in names if name != "filter"]
     fit, check = parts_of(scenario)
     if fit is check:
-        return max(rules, key=lambda rule: samples_of(rule, check).mean())
+        rough = [samples_of(rule, check, _ROUGH_SLOTS).mean() for rule in rules]
+        near = [
+            rule for rule, score in zip(rules, rough, strict=True) if score >= _NEAR * max(rough)
+        ]
+        return max(near, key=lambda rule: samples_of(rule, check).mean()) if near[1:] else near[0]
     return functools.reduce(
         lambda best, rule: rule if clearly_beats(rule, best, check) else best, rules
     )

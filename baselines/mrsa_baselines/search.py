@@ -27,7 +27,7 @@ _SLOTS, _ENVS = 400_000, 32
 _LAPS = 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1  # of the slots
 _LONGEST_WARM_UP = 3000
 _MOST_EXACT_STATES = 1000  # Beyond this, simulation is faster.
-_MOST_SCORES = 160
+_MOST_SCORES = 200
 _LEAST_GAIN = 2e-5
 # A candidate leaves the race once it is behind by this many standard errors.
 _HOPELESS = 1.3

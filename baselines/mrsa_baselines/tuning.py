@@ -82,6 +82,9 @@ def _mixing_rounds(scenario: Scenario, groups: list[Cells]) -> list[list[Move[Ru
             moves.append(functools.partial(_limit_queue, cells, slice(None), step))
             moves.append(functools.partial(_limit_pool, cells, step))
         rounds.append(moves)
+    # A high limit seldom binds, so small steps down from none would see no gain.
+    leaps = sorted({-(scenario.buffer * share // 4) for share in (2, 3)} - {0, -1}, reverse=True)
+    rounds[0] += [functools.partial(_limit_pool, cells, leap) for cells in groups for leap in leaps]
     return rounds
 
 
