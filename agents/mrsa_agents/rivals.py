@@ -7,7 +7,7 @@ import numpy as np
 
 from mrsa_agents.agent import Agent
 from mrsa_baselines import Entry
-from mrsa_baselines.held_out import is_record, parts_of, samples_of
+from mrsa_baselines.held_out import clearly_beats, is_record, parts_of, samples_of
 from mrsa_baselines.search import Track, climb
 from mrsa_gym import FORWARD, Scenario
 from mrsa_gym.evaluation import half_width
@@ -41,10 +41,12 @@ def better_start(agent: Agent, rule: Entry | None, scenario: Scenario) -> Policy
 
 
 def beats(agent: Agent, rival: Policy, scenario: Scenario) -> bool:
-    """By a standard error or so. On a log, which a network may learn by heart, by two."""
+    """By a standard error or so. On a log, which a network may learn by heart, clearly."""
     check = parts_of(scenario).check
+    if is_record(scenario):
+        return clearly_beats(agent, rival, check)
     lead = samples_of(agent, check) - samples_of(rival, check)
-    return bool(lead.mean() > half_width(lead) / (1 if is_record(scenario) else 2))
+    return bool(lead.mean() > half_width(lead) / 2)
 
 
 def _held(relays: list[int], action: int, agent: Agent) -> Agent:

@@ -13,6 +13,7 @@ from mrsa_gym.scenario.split import shares_of_rate
 from mrsa_gym.seeds import Purpose
 
 _FITTED_SHARE = 0.7
+_SLIVER = 0.003
 _FRESH_SEED = 1  # Searches run on seed 0.
 
 
@@ -68,8 +69,10 @@ def samples_of(policy: Policy, scenario: Scenario, slots: int = SLOTS) -> np.nda
 
 
 def clearly_beats(policy: Policy, plainer: Policy, scenario: Scenario) -> bool:
-    gain = samples_of(policy, scenario) - samples_of(plainer, scenario)
-    return bool(gain.mean() > half_width(gain))
+    """A sliver of a gain is not worth the risk that a log's traffic changes."""
+    plain = samples_of(plainer, scenario)
+    gain = samples_of(policy, scenario) - plain
+    return bool(gain.mean() > max(half_width(gain), _SLIVER * plain.mean()))
 
 
 @functools.lru_cache(maxsize=8)

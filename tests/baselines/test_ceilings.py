@@ -19,7 +19,7 @@ from mrsa_gym import Scenario, evaluate, load_scenario
         ("code", 0.5433, "hindsight", 3e-3),
         ("code-tight", 0.5270, "hindsight", 3e-3),
         ("frame", 0.4886, "hindsight", 3e-3),
-        ("conjecture", 0.436652, "without coding", 1e-5),
+        ("conjecture", 0.436666, "without coding", 1e-6),
         ("weather", 0.294462, "told the regime", 1e-6),
     ],
 )

@@ -33,7 +33,7 @@ def test_the_regime_is_in_the_state_and_the_picture_and_in_no_row():
     env = gym.make("mrsa/Weather-v0", render_mode="ansi")
     env.reset(seed=0)
     assert env.unwrapped.feature_names == gym.make("mrsa/Priced-v0").unwrapped.feature_names
-    assert f"regime {env.unwrapped.state()[-1] + 1:.0f}" in env.render().lower()
+    assert f"regime {env.unwrapped.state()[-1]:.0f}" in env.render().lower()
 
 
 def test_regimes_are_read_from_a_file_and_from_flags(mrsa):

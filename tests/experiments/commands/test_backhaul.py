@@ -41,7 +41,7 @@ def test_a_rule_fitted_to_a_short_log_is_no_worse_than_forwarding_all():
 
 
 def test_gateways_that_hear_unevenly_get_a_split_unless_one_is_named(mrsa, capsys):
-    flags = "--log", write_log(chances((3000, [0.6, 0.45, 0.4]))), "--relays", 3, "--rates", 0.7
+    flags = "--log", write_log(chances((3000, [0.15, 0.12, 0.1]))), "--relays", 3, "--rates", 0.45
     flags += "--buffer", 2, "--policy", "forward-all", *QUICK
     (named,) = mrsa("backhaul", *flags, "--split", "paper")["rows"]
     (found,) = mrsa("backhaul", *flags)["rows"]
