@@ -1,14 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test lint
+.PHONY: run test test-lowest lint
 
 run: .venv/.train  ## Train an agent and benchmark it. ARGS="--seed 1" passes flags on.
 	$(BIN)/python train.py $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+
+test-lowest:  ## The tests, on the lowest versions that pyproject.toml accepts.
+	$(PYTHON) -m venv $(LOWEST)
+	sed -E 's/\[[a-z]+\]>=/>=/' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
+		| sed 's/>=/==/' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/pins.txt --editable ".[dev]"
+	$(LOWEST)/bin/python -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

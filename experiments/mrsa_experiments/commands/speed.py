@@ -1,7 +1,7 @@
-"""Time the simulator, the decoder and training beside their peers, and show how they scale.
+"""Time the simulator, the decoder, tuning and training beside peers, and show how they scale.
 
 Ours and the peer's take turns in one run, so the ratios hold on a busy machine better than the
-absolute figures do. All parts together take about three minutes.
+absolute figures do. All parts together take about four minutes.
 
 example:
   mrsa speed --only steps
@@ -15,7 +15,7 @@ from typing import Any
 
 from mrsa_experiments.benchmark.tables import markdown_table
 from mrsa_experiments.commands import flags
-from mrsa_experiments.speed import races, scaling
+from mrsa_experiments.speed import races, scaling, waits
 from mrsa_experiments.terminal import print_table, tracked
 from mrsa_gym.inputs import values
 from mrsa_gym.kernel.threads import usable_cores
@@ -25,6 +25,8 @@ _PARTS: dict[str, Callable[[float], Iterator[Any]]] = {
     "steps": races.steps,
     "decoding": races.decoding,
     "training": races.training,
+    "tuning": waits.to_tune,
+    "learning": waits.to_learn,
     "start": races.start,
     "scaling": scaling.costs,
 }
@@ -44,7 +46,7 @@ def run(options: argparse.Namespace) -> Document:
     parts = [values.choice("only", part, tuple(_PARTS)) for part in options.only or _PARTS]
     parts = list(dict.fromkeys(parts))
     seconds = values.number("seconds", options.seconds, 0.001, 600)
-    if "training" in parts:
+    if {"training", "learning"} & set(parts):
         flags.require("stable_baselines3")
     flags.make_out(options)
     measured = tracked("timing", lambda part: list(_PARTS[part](seconds)), parts)

@@ -12,8 +12,8 @@ import numpy as np
 from mrsa_experiments.speed.timing import Work, batch_stepping, speeds, stepping
 from mrsa_gym import load_scenario
 
-_CARTPOLE = "CartPole-v1"
-_SLOW_ROUNDS = 3  # for work of which one piece takes a second or so
+CARTPOLE = "CartPole-v1"
+SLOW_ROUNDS = 3  # for work of which one piece takes a second or so
 
 
 class Result(NamedTuple):
@@ -30,15 +30,15 @@ class Result(NamedTuple):
 
 def steps(seconds: float) -> Iterator[Result]:
     for env_id, envs in ("mrsa/Forward-v0", 256), ("mrsa/Forward-v0", 4096), ("mrsa/Code-v0", 4096):
-        peers = {"Gymnasium's vector CartPole": stepping(gymnasium.make_vec(_CARTPOLE, envs))}
+        peers = {"Gymnasium's vector CartPole": stepping(gymnasium.make_vec(CARTPOLE, envs))}
         if importlib.util.find_spec("envpool"):
             peers["EnvPool's CartPole"] = _envpool(envs)
         own = stepping(gymnasium.make_vec(env_id, envs))
         ours, *theirs = speeds([own, *peers.values()], seconds)
         for peer, speed in zip(peers, theirs, strict=True):
             yield Result(f"{env_id}, {envs} environments", peer, "steps/s", ours, speed)
-    singles = [stepping(gymnasium.make(env_id)) for env_id in ("mrsa/Forward-v0", _CARTPOLE)]
-    yield Result("one mrsa/Forward-v0", f"one {_CARTPOLE}", "steps/s", *speeds(singles, seconds))
+    singles = [stepping(gymnasium.make(env_id)) for env_id in ("mrsa/Forward-v0", CARTPOLE)]
+    yield Result("one mrsa/Forward-v0", f"one {CARTPOLE}", "steps/s", *speeds(singles, seconds))
 
 
 def decoding(seconds: float) -> Iterator[Result]:
@@ -46,7 +46,7 @@ def decoding(seconds: float) -> Iterator[Result]:
 
     for slots, field in (25, 2), (80, 2), (1000, 2), (1000, 256):
         scenario = framed(slots, field)
-        measured = speeds([by_sink(scenario), by_galois(scenario)], seconds, _SLOW_ROUNDS)
+        measured = speeds([by_sink(scenario), by_galois(scenario)], seconds, SLOW_ROUNDS)
         work = f"decoding frames of {slots} slots over GF({field})"
         yield Result(work, "galois row_reduce", "frames/s", *measured)
 
@@ -71,7 +71,7 @@ def training(seconds: float) -> Iterator[Result]:
         stock.learn(stock.n_steps, reset_num_timesteps=False)
         return stock.n_steps
 
-    measured = speeds([Work(ours), Work(theirs)], seconds, _SLOW_ROUNDS)
+    measured = speeds([Work(ours), Work(theirs)], seconds, SLOW_ROUNDS)
     yield Result("training on code", "stock PPO on one mrsa/Code-v0", "steps/s", *measured)
 
 
@@ -90,7 +90,7 @@ def start(seconds: float) -> Iterator[Result]:
 def _envpool(envs: int) -> Work:
     import envpool
 
-    pool = envpool.make(_CARTPOLE, env_type="gymnasium", num_envs=envs)
+    pool = envpool.make(CARTPOLE, env_type="gymnasium", num_envs=envs)
     pool.reset()
     return batch_stepping(pool, list(np.random.default_rng(0).integers(2, size=(50, envs))))
 
