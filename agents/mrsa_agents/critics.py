@@ -6,17 +6,20 @@ import torch
 from torch import Tensor, nn
 
 from mrsa_agents.encoding import Encoder
-from mrsa_agents.training_view import CRITIC_COLUMNS, SHARED
+from mrsa_agents.training_view import CRITIC_COLUMNS, LACKING, SHARED
 from mrsa_gym import Features, Scenario
 
+_LEAK = 0.1  # Without one, most units die at our learning rate.
+_SMOOTHING, _RIDGE, _DISCOUNT = 0.04, 1e-3, 0.9997
 
-def plain_critic(inputs: int, width: int, outputs: int = 1) -> nn.Sequential:
+
+def plain_critic(inputs: int, width: int, outputs: int = 1, leak: float = 0) -> nn.Sequential:
     return nn.Sequential(
         nn.Flatten(),
         nn.Linear(inputs, width),
-        nn.ReLU(inplace=True),
+        nn.LeakyReLU(leak, inplace=True),
         nn.Linear(width, width),
-        nn.ReLU(inplace=True),
+        nn.LeakyReLU(leak, inplace=True),
         nn.Linear(width, outputs),
     )
 
@@ -26,13 +29,46 @@ class Columns(NamedTuple):
 
     buffers: list[int]  # those that this slot's arrivals do not change
     senses: list[int]
+    backlogs: list[int]  # counts of packets that can build up over a long time
 
     @classmethod
     def of(cls, scenario: Scenario, encoder: Encoder) -> "Columns":
         features, end = Features(scenario), encoder.width + CRITIC_COLUMNS
         hidden = [column for column in range(encoder.width, end) if column != end + SHARED]
         senses = list(map(features.names.index, features.senses))
-        return cls(encoder.buffer_inputs(len(senses)) + hidden, senses)
+        backlogs = [features.names.index("queue")]
+        backlogs += [features.names.index("uncovered"), end + LACKING] if scenario.field else []
+        buffers = encoder.buffer_inputs(len(senses)) + hidden
+        return cls(buffers, senses, backlogs if scenario.is_stream else [])
+
+
+class BacklogCost(nn.Module):
+    """A potential that is quadratic in each backlog, by least-squares temporal differences.
+
+    A long queue fills over thousands of slots. A network that learns from a few dozen at a time
+    finds its cost only after the relays have learned to take everything. This solves for it.
+    """
+
+    moments: Tensor
+    returns: Tensor
+
+    def __init__(self, relays: int, columns: list[int]) -> None:
+        super().__init__()
+        self._columns, terms = list(columns), 2 * relays * len(columns)
+        self.register_buffer("moments", torch.zeros(terms, terms))
+        self.register_buffer("returns", torch.zeros(terms))
+
+    def shaping(self, obs: Tensor, last: Tensor, rewards: Tensor) -> Tensor:
+        """(slots, envs) the potential's change in each slot of a rollout, once fitted to it too."""
+        counts = torch.cat([each[..., self._columns] for each in (obs, last[None])]).flatten(2)
+        terms = torch.cat([counts, counts**2], 2)
+        first, final = (each - each.mean(0) for each in terms[[0, -1]])
+        fall = first - _DISCOUNT ** len(obs) * final
+        self.moments.lerp_(first.T @ fall / len(first), _SMOOTHING)
+        self.returns.lerp_(first.T @ rewards.sum(0) / len(first), _SMOOTHING)
+        ridge = _RIDGE * torch.eye(len(self.returns))
+        changes = (terms @ torch.linalg.solve(self.moments + ridge, self.returns)).diff(dim=0)
+        return changes - changes.mean()
 
 
 class LuckCritic(nn.Module):
@@ -51,7 +87,8 @@ class LuckCritic(nn.Module):
         self._senses = list(of.senses)
         self._read = (torch.arange(relays)[:, None] * columns + torch.tensor(of.buffers)).ravel()
         arrivals = relays * 2 * (1 + len(of.senses))
-        self.layers = plain_critic(len(self._read), width, 1 + arrivals)
+        self.layers = plain_critic(len(self._read), width, 1 + arrivals, _LEAK)
+        self.backlog = BacklogCost(relays, of.backlogs)
         self.register_buffer("usual", torch.zeros(arrivals))
         self.register_buffer("seen", torch.zeros(()))
 

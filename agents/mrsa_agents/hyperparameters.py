@@ -23,7 +23,7 @@ class Hyperparameters:
     start: str = _key(
         "auto",
         "'scratch'; a baseline to imitate first; or 'auto': from scratch, but start again from the "
-        "best rule if that is far ahead on the way, and fall back on it if it is ahead at the end",
+        "best rule if that is unbeaten on the way, and fall back on it if it is unbeaten at the end",
     )
     envs: int = _key(256, "environments", 2, 2**16)
     rollout: int = _key(32, "slots of each environment between updates", 1, 4096)
@@ -31,10 +31,10 @@ class Hyperparameters:
     epochs: int = _key(1, "passes over each rollout", 1, 100)
     actor_rate: float = _key(0.012, "the actor's learning rate, which falls to 0")
     critic_rate: float = _key(0.015, "the critic's learning rate, which falls to 0")
-    entropy: float = _key(0.15, "weight of the entropy bonus, which falls to 0", 0, 10)
+    entropy: float = _key(0.25, "weight of the entropy bonus, which falls to 0", 0, 10)
     gamma: float | None = _key(None, "discount (default 0.999; 0 in an average downlink)")
     gae_lambda: float = _key(0.95, "λ of the advantage estimate, which falls to 0.7 of this")
-    head_start: float = _key(0.04, "share of the steps in which only the critic learns")
+    head_start: float = _key(0.05, "share of a schedule in which only the critic learns")
     actor_width: int = _key(32, "units in each of the actor's two layers", 1, 4096)
     critic_width: int = _key(64, "units in each of the critic's two layers", 1, 4096)
     memory: bool | None = _key(None, "give the agent memory (default: on the switching uplink)")

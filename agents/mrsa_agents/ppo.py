@@ -48,9 +48,8 @@ class RelayPPO(PPO):
             self._last_obs, buffer.rewards[slot], *_ = env.env.step(actions)
         self.num_timesteps += envs * n_rollout_steps
 
-        values, luck = self._judge(torch.from_numpy(buffer.observations).flatten(0, 1))
+        values = self._judge(*map(torch.from_numpy, (buffer.observations, buffer.rewards)))
         buffer.values[:] = values[:-1]
-        buffer.rewards -= self.gamma * luck[1:].numpy()
         buffer.compute_returns_and_advantage(values[-1], np.zeros(envs, bool))
         self._normalise(buffer.advantages)
         return True
@@ -63,19 +62,19 @@ class RelayPPO(PPO):
         advantages /= self._variance**0.5 + 1e-8
 
     @torch.no_grad()
-    def _judge(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """(slots + 1, envs) the values of a rollout and of what follows it, and their luck."""
-        critic = self.policy.critic
-        chunks = *observations.split(_CHUNK), torch.as_tensor(self._last_obs)
+    def _judge(self, observations: torch.Tensor, rewards: torch.Tensor) -> torch.Tensor:
+        """(slots + 1, envs) the values of a rollout and of what follows. It shapes `rewards`."""
+        critic, last = self.policy.critic, torch.as_tensor(self._last_obs)
+        chunks = *observations.flatten(0, 1).split(_CHUNK), last
         if not isinstance(critic, LuckCritic):
-            values = torch.cat(list(map(critic, chunks))).view(-1, self.n_envs)
-            return values, torch.zeros_like(values)
-        critic.count_in(observations)
+            return torch.cat(list(map(critic, chunks))).view(-1, self.n_envs)
+        critic.count_in(observations.flatten(0, 1))
         plain, luck = (
             torch.cat(part).view(-1, self.n_envs)
             for part in zip(*map(critic.parts, chunks), strict=True)
         )
-        return plain + luck, luck
+        rewards += critic.backlog.shaping(observations, last, rewards) - self.gamma * luck[1:]
+        return plain + luck
 
     def _update_learning_rate(self, optimizers: Any) -> None:
         pass

@@ -13,7 +13,7 @@ from mrsa_gym import FORWARD, Scenario
 from mrsa_gym.evaluation import half_width
 from mrsa_gym.policies import Policy
 
-_CLEAR_LEAD = 1.01
+_CLEAR_LEAD = 1.003
 _SHARPNESS = 3
 _DECISIVE = 1000.0  # a logit that outweighs all others
 
@@ -25,7 +25,7 @@ def sharpened(agent: Agent) -> Agent:
 
 
 def better_start(agent: Agent, rule: Entry | None, scenario: Scenario) -> Policy | None:
-    """The rule, or the agent with some relays held to one action, if that is clearly ahead.
+    """The agent with some relays held to one action if that gains, or the rule if it is unbeaten.
 
     A relay that codes only some of its packets may do worse than one that codes all or none, and
     no gradient leads across such a dip.
@@ -35,9 +35,11 @@ def better_start(agent: Agent, rule: Entry | None, scenario: Scenario) -> Policy
     groups = [list(relays), *([k] for k in relays)]
     leaps = [functools.partial(_held, group, action) for group in groups for action in actions]
     track = Track(scenario, simulate=True)
-    rivals: list[Policy] = [climb([sharp], [leaps], track), *filter(None, [rule])]
-    best = max(rivals, key=track.score)
-    return best if track.score(best) > _CLEAR_LEAD * track.score(sharp) else None
+    leapt = climb([sharp], [leaps], track)
+    gains = track.score(leapt) > _CLEAR_LEAD * track.score(sharp)
+    if rule and not beats(leapt if gains else sharp, rule, scenario):
+        return rule
+    return leapt if gains else None
 
 
 def beats(agent: Agent, rival: Policy, scenario: Scenario) -> bool:

@@ -39,9 +39,10 @@ _STAGES = 100
 _LARGEST_GRADIENT = 100  # Clipping would discount the rare slots in which many packets are lost.
 _LONGEST_STAGE = 2**19  # steps
 _LAMBDA_FALL = 0.3
-_REVIEW_AT = 0.35
-_SPLIT_AT = (0.5, 0.75)
-_KEEP_AT = (0.5, 0.6, 0.7, 0.8, 0.9)
+_REVIEW_AT = 2 / 3
+_CARE = 3  # how much lower the actor's rate and the entropy are once there is something to lose
+_SPLIT_AT = (0.4, 0.75)
+_KEEP_AT = (0.8, 0.9)
 _BEST = "best."
 _TRIAL_STEPS = 10**6  # A shorter run is a trial, which should not wait for rules to be tuned.
 
@@ -51,6 +52,7 @@ class Progress:
     steps: int = 0
     started_from: str = "scratch"
     started_at: int = 0
+    """The step at which the current schedule of learning rates began."""
     reviewed: bool = False
     price: float | None = None
     curve: list[CurvePoint] = dataclasses.field(default_factory=list)
@@ -92,7 +94,9 @@ class Trainer:
         with _fast_arithmetic():
             self._build({k: v for k, v in arrays.items() if not k.startswith(_BEST)})
             if not saved and settings.start not in ("auto", "scratch"):
-                self._start_from(settings.start, _teacher(settings.start, self._at_split(scenario)))
+                teacher = _teacher(settings.start, self._at_split(scenario))
+                imitate(self._network.actor, self._encoder, teacher, self._learned_on())
+                self.progress.started_from = settings.start
 
     @property
     def finished(self) -> bool:
@@ -183,35 +187,39 @@ class Trainer:
     def _anneal(self, coming_steps: int) -> None:
         settings, progress = self._settings, self.progress
         middle = progress.steps + coming_steps / 2
-        done = (middle - progress.started_at) / (self.total_steps - progress.started_at)
+        end = self.total_steps * (_REVIEW_AT if self._is_watched and not progress.reviewed else 1)
+        done = min((middle - progress.started_at) / (end - progress.started_at), 1)
+        care = _CARE if progress.started_at or progress.started_from != "scratch" else 1
         actor, critic = self._network.optimizer.param_groups
         # An untrained critic would push the actor somewhere from which there may be no way back.
         eased = np.clip(done / settings.head_start - 1, 0, 2) / 2 if settings.head_start else 1
-        actor["lr"] = settings.actor_rate * (1 - done) * eased
+        actor["lr"] = settings.actor_rate * (1 - done) * eased / care
         critic["lr"] = settings.critic_rate * (1 - done)
-        has_imitated = progress.started_at or progress.started_from != "scratch"
-        self._model.ent_coef = settings.entropy * (1 - done) ** 2 / (4 if has_imitated else 1)
+        self._model.ent_coef = settings.entropy * (1 - done) ** 2 / care
         # The better the critic, the more of the noisy returns it can replace.
         self._model.rollout_buffer.gae_lambda = settings.gae_lambda * (1 - _LAMBDA_FALL * done)
 
     def _review(self) -> None:
+        """The first schedule has run out. A second, gentler one refines the best policy so far."""
         progress = self.progress
-        if progress.reviewed or progress.steps < _REVIEW_AT * self.total_steps:
+        is_due = progress.steps >= _REVIEW_AT * self.total_steps
+        if progress.reviewed or not (is_due and self._is_watched):
             return
         progress.reviewed = True
-        if not self._is_watched:
-            return
         rule = self._rule if self._faces_rules else None
+        progress.started_at = progress.steps
         if start := rivals.better_start(self.agent(), rule, self._learned_on()):
+            if rule and start is rule:
+                progress.started_from = rule.name
+                progress.split = progress.split and list(shares_of_rate(rule.scenario))
             self._build()
-            self._start_from(rule.name if rule and start is rule else progress.started_from, start)
-            self._keep_if_best()
+            imitate(self._network.actor, self._encoder, start, self._learned_on())
+        self._keep_if_best()
 
     def _keep_if_best(self) -> None:
         agent = rivals.sharpened(self.agent())
-        if (
-            score := Track(self._learned_on(), simulate=True).score(agent)
-        ) > self.progress.best_score:
+        score = Track(self._learned_on(), simulate=True).score(agent)
+        if score > self.progress.best_score:
             self._best, self.progress.best_score = agent.weights, score
 
     def _move_split(self) -> None:
@@ -233,10 +241,6 @@ class Trainer:
                 )
         if self._faces_rules and not rivals.beats(self.agent(), self._rule, self._scenario):
             self.progress.fell_back_on = self._rule.name
-
-    def _start_from(self, name: str, teacher: Policy) -> None:
-        imitate(self._network.actor, self._encoder, teacher, self._learned_on())
-        self.progress.started_from, self.progress.started_at = name, self.progress.steps
 
     @functools.cached_property
     def _rule(self) -> Entry:

@@ -19,7 +19,8 @@ from mrsa_gym.wrappers import ShapedReward
 
 _OF_NETWORK, _OF_RELAY = len(OF_NETWORK), len(OF_RELAY)
 CRITIC_COLUMNS = _OF_NETWORK + _OF_RELAY
-SHARED = OF_RELAY.index("shared") - _OF_RELAY  # the column, counted from the end
+# Columns, counted from the end.
+SHARED, LACKING = (OF_RELAY.index(name) - _OF_RELAY for name in ("shared", "pool_lacking"))
 _CLOCK_PHASES = 64
 _CENTRING = 0.01
 
