@@ -1,4 +1,4 @@
-"""The settings of training. The defaults serve every scenario of the suite."""
+"""The settings of training. The defaults are meant for any scenario."""
 
 import dataclasses
 from typing import Any
@@ -23,7 +23,7 @@ class Hyperparameters:
     start: str = _key(
         "auto",
         "'scratch'; a baseline to imitate first; or 'auto': from scratch, but start again from the "
-        "best rule if that is unbeaten on the way, and fall back on it if it is unbeaten at the end",
+        "best rule if that is unbeaten on the way, and fall back on it if it stays so",
     )
     envs: int = _key(256, "environments", 2, 2**16)
     rollout: int = _key(32, "slots of each environment between updates", 1, 4096)
