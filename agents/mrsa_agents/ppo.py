@@ -35,7 +35,7 @@ class RelayPPO(PPO):
     policy: RelayActorCritic
     _variance = 0.0
 
-    def collect_rollouts(self, env: Any, callback: Any, buffer: Any, n_rollout_steps: int) -> bool:  # type: ignore[override]
+    def collect_rollouts(self, env: Any, callback: Any, buffer: Any, n_rollout_steps: int) -> bool:
         envs, relays, columns = self._last_obs.shape  # type: ignore[union-attr]
         weights, inputs = self.policy.actor_weights(), columns - CRITIC_COLUMNS
         network, chances = Network.of(weights, inputs), np.empty(len(weights["head.bias"]))

@@ -17,7 +17,7 @@ def saved_network(file: Path) -> tuple[BasePolicy, dict[str, Any]]:
     """Only the network is rebuilt: a file does not name its algorithm, and none is needed."""
     with _reading(file, "Stable-Baselines3 model"):
         with file.open("rb") as stream:
-            attributes, weights, _ = load_from_zip_file(stream, device="cpu")  # type: ignore[arg-type]
+            attributes, weights, _ = load_from_zip_file(stream, device="cpu")
         if not attributes or "policy" not in weights:
             raise ValueError("write it with model.save")
         build, options = attributes["policy_class"], attributes["policy_kwargs"]

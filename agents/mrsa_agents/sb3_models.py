@@ -71,7 +71,7 @@ class _Trace(NamedTuple):
             return None
         found = self.find_normaliser()
         # A new VecNormalize has seen nothing, and so it cannot stand in for the lost one.
-        if found and found.norm_obs and found.obs_rms.count >= 1:  # type: ignore[union-attr]
+        if found and found.norm_obs and found.obs_rms.count >= 1:  # type: ignore[attr-defined]
             return found
         if seen is not None:
             raise InputError(
@@ -100,7 +100,7 @@ def _policy(network: BasePolicy, trace: _Trace, scenario: Scenario) -> Policy:
                 f"a VecNormalize for shape {beneath.shape} does not belong to this model, which "
                 f"takes {frames.shape}; {trace.remedy}"
             )
-        changed = not beneath.hold_rows(normaliser.get_original_obs(), scenario)
+        changed = not beneath.hold_rows(np.asarray(normaliser.get_original_obs()), scenario)
     else:
         space = network.observation_space
         bounds = np.stack([space.low, space.high])  # type: ignore[attr-defined]

@@ -71,7 +71,8 @@ class Entry:
         played = scenario_for(policy, scenario)
         memory = None if played.has_budget else played.buffer
         if isinstance(policy, Entry):
-            policy, memory = policy.policy, policy.memory if played == policy.scenario else memory
+            memory = policy.memory if played == policy.scenario else memory
+            policy = policy.policy
         return cls(name, policy, played, _changes(scenario, played), memory)
 
 

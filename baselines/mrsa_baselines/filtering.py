@@ -1,7 +1,7 @@
 """A rule for weather: each relay keeps the Bayes posterior of the regime, and acts on it."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Filter(Rule):
 
     @classmethod
     def around(cls, wary: Rule, keen: Rule, model: Model, bar: float) -> "Filter":
-        tables = {
+        tables: dict[str, Any] = {
             name: np.stack([getattr(wary, name), getattr(keen, name)], 2).reshape(
                 len(keen.mix), -1, *getattr(keen, name).shape[2:]
             )

@@ -85,6 +85,8 @@ def _mixing_rounds(scenario: Scenario, groups: list[Cells]) -> list[list[Move[Ru
     # A high limit seldom binds, so small steps down from none would see no gain.
     leaps = sorted({-(scenario.buffer * share // 4) for share in (2, 3)} - {0, -1}, reverse=True)
     rounds[0] += [functools.partial(_limit_pool, cells, leap) for cells in groups for leap in leaps]
+    # One limit may stand in for a better one, which then gains nothing beside it.
+    rounds[1] += [functools.partial(_limit_pool_only, cells) for cells in groups]
     return rounds
 
 
@@ -177,6 +179,11 @@ def _limit_pool(cells: Cells, step: int, rule: Rule) -> Rule | None:
     # A full pool still takes a packet, so its largest real limit is one above a queue's.
     limit[cells] = _stepped(limit[cells], step, rule.buffer + 1)
     return None if (limit == rule.pool_limit).all() else dataclasses.replace(rule, pool_limit=limit)
+
+
+def _limit_pool_only(cells: Cells, rule: Rule) -> Rule | None:
+    lifted = dataclasses.replace(rule, pool_limit=np.full_like(rule.pool_limit, NO_LIMIT))
+    return _limit_pool(cells, -1, lifted) if (rule.pool_limit < NO_LIMIT).any() else None
 
 
 def _stepped(limit: np.ndarray, step: int, idle: int) -> np.ndarray:

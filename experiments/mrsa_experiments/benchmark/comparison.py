@@ -88,11 +88,11 @@ def compare(
 
     rows: list[Row] = track("measuring", row_of, list(by_name))
     first = measured[rows[0].policy]
-    floor = next((r.throughput for r in rows if (r.policy, r.kind) == ("sfp", "paper")), None)
-    if floor is None:
-        floor = measure(
-            baseline("sfp", scenario), scenario, plan, Purpose.EVALUATION, seed
-        ).throughput
+    if any((row.policy, row.kind) == ("sfp", "paper") for row in rows):
+        floor = measured["sfp"].throughput
+    else:
+        sfp = baseline("sfp", scenario)
+        floor = measure(sfp, scenario, plan, Purpose.EVALUATION, seed).throughput
     logged = scenario.source.for_purpose(Purpose.EVALUATION).length
     trained = [row.throughput for row in rows if row.kind == "agent" and row.like_for_like]
     limits = _bounds(scenario, first)

@@ -99,7 +99,7 @@ def _summary(suite: Suite) -> list[list[str]]:
                 with_interval(lead.mean, lead.ci95, "+.4f") if lead else "-",
                 with_interval(seeds.mean, seeds.ci95) if seeds else "-",
                 number(results.ceiling.throughput),
-                *(number(row and row.share_of_room, "z.0%") for row in (rule, agent)),
+                *(number(row.share_of_room if row else None, "z.0%") for row in (rule, agent)),
             ]
         )
     return lines

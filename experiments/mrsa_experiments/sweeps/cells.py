@@ -7,7 +7,7 @@ import tempfile
 import threading
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mrsa_agents import Agent
 from mrsa_agents.hyperparameters import Hyperparameters
@@ -116,8 +116,8 @@ def _measure(cell: Cell, scenario: Scenario) -> Outcome:
     else:
         from mrsa_agents.training import train  # A sweep of baselines needs no torch.
 
-        learning = ({"learn_split": True} if cell.finds_split else {}) | cell.hyperparameters
-        agent = train(scenario, seed=cell.seed, **learning)
+        usual: dict[str, Any] = {"learn_split": cell.finds_split}
+        agent = train(scenario, seed=cell.seed, **usual | cell.hyperparameters)
         agent.origin["scenario"] = cell.scenario.to_dict()
         entry = Entry.of(cell.policy, agent, scenario)
     results = compare(scenario, [entry], 0, cell.slots)
