@@ -109,6 +109,7 @@ class Match:
             self.simulator.rewind(self.out)
         self._policy, self._drawn = policy, 0
         self._state = initial_state(policy, len(self._rows))
+        self._compiled: tuple[Pointer, Callable[..., Any]] | None = None
         self._shows_all = centralised or self._state is not None
         return self
 
@@ -149,11 +150,13 @@ class Match:
         counted = self._actions, counts(self.out.tallies), totals
         job = rollout.Job(slots, self._key, self._drawn, *counted)
         simulated = *self.simulator.kernel_arguments, self.out
-        decide = Pointer(kernel.decide, kernel.parameters, *desk[:4])
-        arguments = self._step, decide, kernel.parameters, *simulated, desk, job
-        tiles = -(-len(totals) // rollout.TILE)
-        roll_out = specialised(rollout.roll_out, *arguments, threads.alone(1))
-        threads.run_on(tiles, roll_out, tiles, *arguments)
+        rest = kernel.parameters, *simulated, desk, job
+        if self._compiled is None:  # Working out the types takes a millisecond.
+            decide = Pointer(kernel.decide, kernel.parameters, *desk[:4])
+            arguments = self._step, decide, *rest, threads.alone(1)
+            self._compiled = decide, specialised(rollout.roll_out, *arguments)
+        (decide, roll_out), tiles = self._compiled, -(-len(totals) // rollout.TILE)
+        threads.run_on(tiles, roll_out, tiles, self._step, decide, *rest)
         self._drawn += slots * count
         return slots
 

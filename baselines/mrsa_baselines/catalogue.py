@@ -204,8 +204,7 @@ def _at_best_split(name: str, scenario: Scenario) -> Entry:
             if clearly_beats(searched, plain, check)
             else plain
         )
-    gain = samples_of(searched, check) - samples_of(baseline(name, fit), check)
-    return _fit(name, moved if gain.mean() >= 0 else scenario)
+    return _fit(name, moved if clearly_beats(searched, baseline(name, fit), check) else scenario)
 
 
 @functools.lru_cache(maxsize=64)

@@ -24,6 +24,7 @@ Laps = Iterator[np.ndarray]
 """Ever better estimates of a throughput, each with an entry for each environment."""
 
 _SLOTS, _ENVS = 400_000, 32
+_SLOTS_OF_RECORD = 40_000  # More rounds of the same traffic would say little.
 _LAPS = 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1  # of the slots
 _LONGEST_WARM_UP = 3000
 _MOST_EXACT_STATES = 1000  # Beyond this, simulation is faster.
@@ -64,9 +65,10 @@ class Track:
     def _course(self) -> tuple[Match, list[int]]:
         scenario, period = self._scenario, self._scenario.period
         record = scenario.source.for_purpose(Purpose.TUNING).length
-        plan = Plan.of([scenario], _SLOTS, _LONGEST_WARM_UP)
+        budget = _SLOTS_OF_RECORD if record else _SLOTS
+        plan = Plan.of([scenario], budget, _LONGEST_WARM_UP)
         envs = min(plan.envs, _ENVS)
-        plan = plan._replace(envs=envs, slots=_SLOTS // envs)
+        plan = plan._replace(envs=envs, slots=budget // envs)
         envs, warm_up, stretches = plan.schedule(scenario, record)
         slots = sum(stretches)
         # Part of a record says too little about the rest.
