@@ -3,6 +3,9 @@
 import difflib
 import traceback
 from collections.abc import Iterable
+from pathlib import Path
+
+_NOT_THEIRS = "importlib", str(Path(__file__).parent)
 
 
 class InputError(ValueError):
@@ -27,7 +30,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 def failure_of(what: str, error: Exception) -> InputError:
     """An exception in a user's own code as one line, with the first place that is theirs."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [f" at {f.filename}:{f.lineno}" for f in frames if "importlib" not in f.filename]
+    theirs = (f for f in frames if not any(path in f.filename for path in _NOT_THEIRS))
+    own = [f" at {f.filename}:{f.lineno}" for f in theirs]
     cause = str(error).partition("\n")[0]
     return InputError(f"{what} failed{''.join(own[:1])}: {type(error).__name__}: {cause}")
 

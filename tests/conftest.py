@@ -9,6 +9,8 @@ from mrsa_experiments.cli import main
 from mrsa_gym.logs import read_log
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
+# Each test process has one core, and torch would start a spinning thread for every other.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)

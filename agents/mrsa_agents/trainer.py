@@ -90,7 +90,8 @@ class Trainer:
         arrays = saved[1] if saved else {}
         self._best = {k.removeprefix(_BEST): v for k, v in arrays.items() if k.startswith(_BEST)}
         if settings.learn_split and not saved:
-            self.progress.split = list(shares_of_rate(self._rule.scenario))
+            rule = baseline(f"forward-all{BEST_SPLIT}", scenario) if self._is_trial else self._rule
+            self.progress.split = list(shares_of_rate(rule.scenario))
         with _fast_arithmetic():
             self._build({k: v for k, v in arrays.items() if not k.startswith(_BEST)})
             if not saved and settings.start not in ("auto", "scratch"):

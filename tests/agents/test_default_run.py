@@ -21,7 +21,7 @@ def no_trials(monkeypatch):
 
 
 def test_on_weather_the_agent_learns_memory_and_keeps_the_budget():
-    mrsa_agents.train("weather", steps=1_500_000, out="run")
+    mrsa_agents.train("weather", steps=1_200_000, entropy=0.05, out="run")
     found = evaluate(mrsa_agents.load("run"), "weather", slots=2_000_000)
     used = load_scenario("weather", rate=found.rate_used)
     floor, top = exact_throughput(baseline("sfp", used), used), bounds(used).uncoded
