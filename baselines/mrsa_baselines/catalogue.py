@@ -33,6 +33,8 @@ _TUNED: dict[str, Callable[[Scenario], Policy]] = {
 }
 NAMES = (*_PLAIN, *_TUNED, "rlc", "best-relay")
 _ROUGH_SLOTS, _NEAR = 400_000, 0.995
+# A search may starve a gateway that the later traffic needs. A small gain is not worth that risk.
+_WORTH_A_SPLIT = 1.005
 _SPLITS = ("own-split", "best-split")
 
 
@@ -204,7 +206,8 @@ def _at_best_split(name: str, scenario: Scenario) -> Entry:
             if clearly_beats(searched, plain, check)
             else plain
         )
-    return _fit(name, moved if clearly_beats(searched, baseline(name, fit), check) else scenario)
+    found, given = (samples_of(entry, check).mean() for entry in (searched, baseline(name, fit)))
+    return _fit(name, moved if found > _WORTH_A_SPLIT * given else scenario)
 
 
 @functools.lru_cache(maxsize=64)
