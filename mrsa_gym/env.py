@@ -1,5 +1,6 @@
 """One network as a Gymnasium environment: a batch of one."""
 
+import struct
 from typing import Any
 
 import gymnasium
@@ -9,6 +10,8 @@ from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
 from mrsa_gym.simulator import Simulator
+
+_read_tally = struct.Struct(f"{len(COUNTERS)}i").unpack  # twice as fast as numpy's `item`
 
 
 class RelayEnv(gymnasium.Env[np.ndarray, np.ndarray]):
@@ -63,7 +66,7 @@ class RelayEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._simulator.step(action, out, self._action_shape)
         if self.render_mode == "human":
             self.render()
-        info = dict(zip(COUNTERS, tallies.item()))  # noqa: B905 (`strict` is slow)
+        info = dict(zip(COUNTERS, _read_tally(tallies)))  # noqa: B905 (`strict` is slow)
         return rows[0].copy(), rewards.item(), False, truncated.item(), info
 
     def render(self) -> Any:

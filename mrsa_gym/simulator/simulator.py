@@ -96,12 +96,14 @@ class Simulator:
         self._restart(np.ones(self.envs, bool), out)
 
     def step(self, actions: Any, out: Outputs, shape: tuple[int, ...] | None = None) -> None:
-        """Advance one slot and write the results to `out`. A wrong action changes nothing."""
-        batch_shape = self.state.relays.shape
-        checked = action_array(actions, shape or batch_shape, self.scenario.actions)
+        """Advance one slot and write the results to `out`. A wrong action changes nothing.
+
+        A single network gives the `shape` of its actions, which have no axis of environments.
+        """
+        checked = action_array(actions, shape or self.state.relays.shape, self.scenario.actions)
         if self._steps_in_stock == 0:
             self._restock(self.seeded)
-        batch = checked.reshape(batch_shape) if shape else checked
+        batch = checked[None] if shape else checked
         if not threads.run(self._step, self.envs, *self.kernel_arguments, batch, out):
             raise wrong_action(checked, self.scenario.actions)
         self._steps_in_stock -= 1
