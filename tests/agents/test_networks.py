@@ -5,7 +5,7 @@ from stable_baselines3 import PPO
 
 import mrsa_agents
 from mrsa_agents import Agent, RelayActorCritic
-from mrsa_agents.critics import Columns, LuckCritic
+from mrsa_agents.critics import BacklogCost, Columns, LuckCritic
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.inference import Network, explore
 from mrsa_agents.networks import Actor
@@ -87,3 +87,14 @@ def test_the_policy_class_takes_an_optimiser_and_saves_its_widths():
         assert torch.equal(loaded.actor.first.weight, model.policy.actor.first.weight)
     adam = PPO(RelayActorCritic, env, policy_kwargs={"optimizer_kwargs": {"eps": 0.1}})
     assert adam.policy.optimizer.defaults["eps"] == 0.1
+
+
+def test_the_backlog_cost_finds_a_potential_that_the_rewards_hide():
+    walks = 0.1 * torch.randn(33, 512, 2, 1, generator=torch.Generator().manual_seed(0))
+    walks[0] *= 5
+    queues = walks.cumsum(0).sin()  # It stays bounded, as a queue does.
+    rewards = (queues**2 + queues).sum((2, 3)).diff(dim=0)
+    cost = BacklogCost(relays=2, columns=[0])
+    for _ in range(200):
+        shaping = cost.shaping(queues[:-1], queues[-1], rewards)
+    assert (rewards + shaping).std() < 0.2 * rewards.std()

@@ -110,11 +110,15 @@ def test_the_exact_value_of_a_shipped_agent_is_above_its_floor(name, floor):
         ("code-tight", 0.4880),
         ("code-25", 0.5403),
         ("four-relays", 0.7169),
-        ("frame", 0.4540),
+        ("frame", 0.4549),
+        ("code@best-split", 0.5176),
+        ("code-tight@best-split", 0.4910),
+        ("four-relays@best-split", 0.7312),
+        ("frame@best-split", 0.4565),
     ],
 )
 def test_a_shipped_agent_delivers_what_the_results_say(name, published):
-    found = evaluate(mrsa_agents.load(name), name, slots=500_000, seed=1)
+    found = evaluate(mrsa_agents.load(name), name.partition("@")[0], slots=500_000, seed=1)
     assert found.throughput == pytest.approx(published, abs=4 * standard_error(found))
     assert not found.centralised
 

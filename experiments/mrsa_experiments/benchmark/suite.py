@@ -122,7 +122,12 @@ def _costs(suite: Suite) -> list[list[str]]:
 def _remarks(suite: Suite) -> list[str]:
     lines = []
     for name, results in suite.items():
-        _, rule, agent = results.headline
+        paper, rule, agent = results.headline
+        if paper and paper.changes and paper.share_of_room:
+            lines.append(
+                f"On {name}, the room starts at sfp under the scenario's split, "
+                f"and {paper.policy} takes {paper.share_of_room:.0%} of it."
+            )
         if agent is None:
             continue
         if agent.fell_back_on:

@@ -127,6 +127,15 @@ def test_the_suite_covers_every_scenario(mrsa):
         assert f"| {name} | {results['results'][0]['throughput']:.4f} sfp |" in page
 
 
+def test_the_suite_says_where_the_room_starts(mrsa, monkeypatch):
+    monkeypatch.setattr("mrsa_experiments.benchmark.suite.SUITE", ["equal-split"])
+    words = "--policy", "sfp", "--policy", "sfp@own-split", "--slots", 50_000, "--out", "out"
+    _, own = mrsa("bench", "--suite", *words)["scenarios"]["equal-split"]["results"]
+    assert own["share_of_room"] == pytest.approx(0.59, abs=0.1)
+    page = Path("out/suite.md").read_text(encoding="utf-8")
+    assert f"sfp@own-split takes {own['share_of_room']:.0%} of it" in page
+
+
 def test_theory(mrsa):
     found = mrsa("theory", "--relays", 4, "--rate", 0.9)
     assert found["uplink_throughput"] == found["capacity"] == pytest.approx(0.731915, abs=1e-6)
