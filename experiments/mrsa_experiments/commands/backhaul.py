@@ -2,7 +2,7 @@
 
 Policies are fitted on the earlier 70% of a log and scored on the rest. It works on any uplink.
 Each policy gets a split of the rate that suits it, unless --split names one. Each rate takes
-two or three minutes of one core, with 2,000,000 steps of training by default.
+about two minutes of one core, with 2,000,000 steps of training by default.
 
 examples:
   mrsa backhaul --log uplinks.ndjson.gz --relays 4
