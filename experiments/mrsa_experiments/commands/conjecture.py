@@ -1,6 +1,6 @@
 """Train across rates, for two and three relays, and plot the agents on the conjectured curve.
 
-It trains eight agents, each in about a minute of one core.
+It trains eight agents, each in about half a minute of one core.
 
 example:
   mrsa conjecture --sensing 3 --out results/conjecture
