@@ -91,14 +91,18 @@ def _mixing_rounds(scenario: Scenario, groups: list[Cells]) -> list[list[Move[Ru
 
 
 def _threshold_starts(scenario: Scenario) -> list[Rule]:
-    """Forward everything; and the SFP, with its doubtful classes taken only into a short queue."""
+    """Forward everything; and the SFP, with its doubtful classes taken only into a short queue.
+
+    Where a deadline keeps queues short, limits change little until they reach 0, and no step leads
+    there. So each start also comes without the classes that the SFP never takes.
+    """
     everything = Rule.of(scenario, classes_of(scenario), FORWARD)
-    doubtful = fixed.sfp(scenario).mix[..., FORWARD, None] < 1
+    chances = fixed.sfp(scenario).mix[..., FORWARD, None]
     lengths = {1, max(1, scenario.buffer // 8), max(1, scenario.buffer // 3)}
-    return [everything] + [
-        dataclasses.replace(everything, queue_limit=np.where(doubtful, n, everything.queue_limit))
-        for n in sorted(lengths)
-    ]
+    limits = [np.where(chances < 1, n, everything.queue_limit) for n in sorted(lengths)]
+    if (chances == 0).any():
+        limits += [limit * (chances > 0) for limit in limits]
+    return [everything] + [dataclasses.replace(everything, queue_limit=limit) for limit in limits]
 
 
 def _coding_starts(scenario: Scenario) -> list[Rule]:

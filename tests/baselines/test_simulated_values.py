@@ -108,3 +108,9 @@ def test_long_frames_deliver_everything_only_if_the_rates_meet_their_bounds(spli
     found = measure("rlc", 200_000, downlink="frame", buffer=1000, rate=0.65, split=split)
     assert theory.rates_suffice([0.65 * share for share in split], *CHANNEL) == suffices
     assert (found.throughput > 0.999 * found.collected) == suffices
+
+
+def test_a_deadline_does_not_leave_the_threshold_at_forwarding_everything():
+    hurried = {"relays": 3, "erasure": [0.15, 0.46, 0.33], "rate": 0.57, "buffer": 21}
+    found = measure("threshold", 500_000, deadline=16, **hurried)
+    assert found.throughput > 0.50  # forward-all gives 0.444, and the SFP 0.484
