@@ -1,7 +1,9 @@
 """Where cells run: on the local cores, or on a Dask cluster."""
 
+import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, delayed
@@ -17,7 +19,7 @@ Finished = Iterator[tuple[Cell, Outcome]]
 def on_cores(cells: Sequence[Cell], jobs: int) -> Finished:
     left = dict(enumerate(cells))
     try:
-        work = (delayed(_numbered)(number, cell) for number, cell in enumerate(cells))
+        work = (delayed(_numbered)(number, cell, Path.cwd()) for number, cell in enumerate(cells))
         for number, outcome in Parallel(jobs, batch_size=1, return_as="generator_unordered")(work):
             yield left.pop(number), outcome
     except BrokenProcessPool:
@@ -66,5 +68,6 @@ def _submitted(cells: Sequence[Cell], client: Any) -> Finished:
         yield futures.pop(future), outcome
 
 
-def _numbered(number: int, cell: Cell) -> tuple[int, Outcome]:
+def _numbered(number: int, cell: Cell, folder: Path) -> tuple[int, Outcome]:
+    os.chdir(folder)  # A worker outlives a sweep, and the next may name files of another folder.
     return number, run_cell(cell)

@@ -56,8 +56,11 @@ def test_a_sweep_goes_on_where_it_was(mrsa):
     assert mrsa(*BASELINES, "--out", "out", "--buffer", 8)["rows"] != first["rows"]
 
 
-def test_a_cell_that_fails_or_dies_does_not_end_the_others(capsys, tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+def test_a_cell_that_fails_or_dies_does_not_end_the_others(capsys, monkeypatch):
+    assert main([*map(str, GRID), "--seeds", "none", "--jobs", "2"]) == 0
+    capsys.readouterr()
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")  # The workers of the sweep before are still there.
     Path("fatal.py").write_text("import os\ndef policy(rows): os._exit(1)\n")
     more = "--policy", "code-all", "--policy", "fatal:policy", "--seeds", "none", "--jobs", "2"
     assert main([*map(str, GRID[:2] + GRID[4:] + more), "--json"]) == 1
