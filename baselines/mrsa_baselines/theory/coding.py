@@ -104,8 +104,9 @@ def _recovered(collected: np.ndarray, sent: np.ndarray, ranks: np.ndarray, field
 
     def expectation(of_first: np.ndarray, of_second: np.ndarray, of_both: np.ndarray) -> float:
         both = (ranks * of_both).sum(-1)[spare_rows]
-        factors = collected, ranks[first] * of_first, ranks[second] * of_second, both
-        return float(np.einsum("abc,ar,bs,rsc->", *factors, optimize=True))
+        by_first_rank = np.tensordot((ranks[first] * of_first).T, collected, 1)
+        by_both_ranks = (ranks[second] * of_second).T @ by_first_rank
+        return float(np.vdot(by_both_ranks, both))
 
     one, solved = np.ones(1), sizes * all_zero
     return (
