@@ -66,7 +66,7 @@ class RelayEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._simulator.step(action, out, self._action_shape)
         if self.render_mode == "human":
             self.render()
-        info = dict(zip(COUNTERS, _read_tally(tallies)))  # noqa: B905 (`strict` is slow)
+        info = dict(zip(COUNTERS, _read_tally(tallies.data)))  # noqa: B905 (`strict` is slow)
         return rows[0].copy(), rewards.item(), False, truncated.item(), info
 
     def render(self) -> Any:
