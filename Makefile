@@ -12,7 +12,7 @@ test: .venv/.dev
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 test-lowest:  ## The tests, on the lowest versions that pyproject.toml accepts.
-	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -E 's/\[[a-z]+\]>=/>=/' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
 		| sed 's/>=/==/' > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/pins.txt --editable ".[dev]"

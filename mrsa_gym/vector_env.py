@@ -30,6 +30,7 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    _renderer = Renderer(None)  # Gymnasium 1.1 closes an env even if its arguments were refused.
 
     def __init__(
         self,

@@ -17,6 +17,7 @@ from gymnasium.wrappers import vector
 import mrsa_gym
 from mrsa_gym import InputError
 from mrsa_gym.scenario.presets import ENV_IDS
+from mrsa_gym.vector_env import RelayVectorEnv
 
 CODE = "mrsa/Code-v0"
 
@@ -151,12 +152,25 @@ def test_a_copy_in_mid_episode_goes_on_identically(clone, uplink, envs):
 def test_standard_vector_wrappers():
     env = vector.RecordEpisodeStatistics(gym.make_vec(CODE, 3, horizon=20))
     env = vector.NormalizeReward(vector.NormalizeObservation(vector.FlattenObservation(env)))
-    env = vector.DictInfoToList(vector.ClipReward(env, -5, 5))
+    env = vector.ClipReward(env, -5, 5)
+    # A twin, since in Gymnasium 1.1 this wrapper cannot read the episode statistics of any env.
+    listed = vector.DictInfoToList(gym.make_vec(CODE, 3, horizon=20))
     env.reset(seed=0)
-    steps = [env.step(actions) for actions in actions_for(env, 20)]
-    assert steps[-1][0].shape == (3, 22)
-    delivered = sum(infos[1]["delivered"] for *_, infos in steps)
-    assert (steps[-1][4][1]["episode"]["r"], steps[-1][4][1]["episode"]["l"]) == (delivered, 20)
+    listed.reset(seed=0)
+    delivered = 0
+    for actions in actions_for(env, 20):
+        rows, *_, info = env.step(actions)
+        delivered += listed.step(actions)[4][1]["delivered"]
+    assert rows.shape == (3, 22)
+    assert (info["episode"]["r"][1], info["episode"]["l"][1]) == (delivered, 20)
+
+
+def test_a_vector_env_that_refused_its_arguments_can_be_closed():
+    env = object.__new__(RelayVectorEnv)
+    with pytest.raises(InputError):
+        env.__init__(2, buffer=-1)
+    env.close()
+    assert env.closed
 
 
 WORKERS = """
