@@ -85,6 +85,7 @@ def _mixing_rounds(scenario: Scenario, groups: list[Cells]) -> list[list[Move[Ru
     # A high limit seldom binds, so small steps down from none would see no gain.
     leaps = sorted({-(scenario.buffer * share // 4) for share in (2, 3)} - {0, -1}, reverse=True)
     rounds[0] += [functools.partial(_limit_pool, cells, leap) for cells in groups for leap in leaps]
+    rounds[0] += _deadline_leaps(scenario, groups)
     # One limit may stand in for a better one, which then gains nothing beside it.
     rounds[1] += [functools.partial(_limit_pool_only, cells) for cells in groups]
     return rounds
@@ -138,8 +139,9 @@ def _groups(scenario: Scenario) -> list[Cells]:
 
 
 def _limit_rounds(scenario: Scenario, turns: list[slice]) -> list[list[Move[Rule]]]:
-    cells_and_turns = list(itertools.product(_groups(scenario), turns))
-    return [
+    groups = _groups(scenario)
+    cells_and_turns = list(itertools.product(groups, turns))
+    rounds: list[list[Move[Rule]]] = [
         [
             functools.partial(_limit_queue, cells, turn, step)
             for cells, turn in cells_and_turns
@@ -147,6 +149,17 @@ def _limit_rounds(scenario: Scenario, turns: list[slice]) -> list[list[Move[Rule
         ]
         for length in _step_lengths(scenario.buffer)
     ]
+    rounds[-1] += _deadline_leaps(scenario, groups)
+    return rounds
+
+
+def _deadline_leaps(scenario: Scenario, groups: list[Cells]) -> list[Move[Rule]]:
+    """To the queue that a relay can send in time. Far above it, a step changes nothing."""
+    if scenario.deadline is None:
+        return []
+    lengths = np.ceil(relay_rates(scenario) * scenario.deadline).astype(int)[:, None]
+    binding = (cells & (lengths < scenario.buffer) for cells in groups)
+    return [functools.partial(_cap_queue, cells, lengths) for cells in binding if cells.any()]
 
 
 def _step_lengths(buffer: int) -> Iterator[int]:
@@ -172,9 +185,17 @@ def _limit_queue(cells: Cells, turn: slice, step: int, rule: Rule) -> Rule | Non
     limit = rule.queue_limit.copy()
     cells = cells & (rule.mix[..., FORWARD] > 0)
     limit[cells, turn] = _stepped(limit[cells, turn], step, rule.buffer)
-    return (
-        None if (limit == rule.queue_limit).all() else dataclasses.replace(rule, queue_limit=limit)
-    )
+    return _with_queue_limit(rule, limit)
+
+
+def _cap_queue(cells: Cells, lengths: np.ndarray, rule: Rule) -> Rule | None:
+    caps = np.where(cells & (rule.mix[..., FORWARD] > 0), lengths, NO_LIMIT)
+    return _with_queue_limit(rule, np.minimum(rule.queue_limit, caps[..., None]))
+
+
+def _with_queue_limit(rule: Rule, limit: np.ndarray) -> Rule | None:
+    is_same = (limit == rule.queue_limit).all()
+    return None if is_same else dataclasses.replace(rule, queue_limit=limit)
 
 
 def _limit_pool(cells: Cells, step: int, rule: Rule) -> Rule | None:

@@ -1,5 +1,7 @@
 """The simulator and the baselines against values that were computed independently."""
 
+import dataclasses
+
 import pytest
 from test_theory import OPTIMA, UPLINK
 
@@ -8,6 +10,7 @@ from mrsa_baselines import baseline, exact_throughput, theory
 from mrsa_gym import Scenario, evaluate
 
 SIMULATED, QUEUE = 0.003, 3e-4  # how closely the independent values hold
+HURRIED = {"relays": 3, "erasure": [0.15, 0.46, 0.33], "rate": 0.57, "buffer": 21, "deadline": 16}
 
 
 def measure(name, slots=1_500_000, **settings):
@@ -111,6 +114,15 @@ def test_long_frames_deliver_everything_only_if_the_rates_meet_their_bounds(spli
 
 
 def test_a_deadline_does_not_leave_the_threshold_at_forwarding_everything():
-    hurried = {"relays": 3, "erasure": [0.15, 0.46, 0.33], "rate": 0.57, "buffer": 21}
-    found = measure("threshold", 500_000, deadline=16, **hurried)
+    found = measure("threshold", 500_000, **HURRIED)
     assert found.throughput > 0.50  # forward-all gives 0.444, and the SFP 0.484
+
+
+def test_tuning_finds_a_limit_that_only_the_deadline_calls_for():
+    scenario = Scenario(**HURRIED, field=256)
+    tuned = baseline("hybrid", scenario).policy
+    limit = tuned.queue_limit.copy()
+    limit[0] = scenario.buffer
+    unlimited = dataclasses.replace(tuned, queue_limit=limit)
+    with_limit, without = (evaluate(rule, scenario).throughput for rule in (tuned, unlimited))
+    assert with_limit > without + 0.0004  # The best limit, 5, gains 0.0008.
