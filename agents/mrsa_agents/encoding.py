@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ _COUNTS = ("queue", "pool", "uncovered", "fresh")
 _CONSTANT = ("rate", "relay")
 _MOST_KNOTS = 12
 _SPANS = (3, 12, 48, 192)
+_PERIODS = (3, 6, 12, 24)
 _LEAST_SPREAD = 0.05
 _ONE, _TWO = np.float32(1), np.float32(2)
 
@@ -28,6 +30,8 @@ class Memory:
     spans: list[float]  # in slots
     usual: list[float]
     spreads: list[float]
+    periods: list[int] = dataclasses.field(default_factory=list)
+    """Of the waves that show a count of the slots. It is the same at all relays."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Memory":
@@ -35,7 +39,8 @@ class Memory:
         decoded, sensed = (heard >= 0)[..., None], sensed * (scenario.sensing > 0)
         readings = np.concatenate([decoded, sensed, decoded * sensed], axis=2, dtype=float)
         spreads = np.maximum(readings.std(axis=(0, 1)), _LEAST_SPREAD)
-        return cls(list(_SPANS), readings.mean(axis=(0, 1)).tolist(), spreads.tolist())
+        periods = list(_PERIODS) if scenario.is_stream else []
+        return cls(list(_SPANS), readings.mean(axis=(0, 1)).tolist(), spreads.tolist(), periods)
 
 
 class Layout(NamedTuple):
@@ -46,7 +51,8 @@ class Layout(NamedTuple):
     graded: np.ndarray  # (columns, 2) each with its knots
     steps: np.ndarray  # (spans,) how far a running mean moves towards a reading
     usual: np.ndarray  # (readings,)
-    gains: np.ndarray  # (cells,)
+    gains: np.ndarray  # (spans * readings,)
+    waves: np.ndarray  # (slots after which the count starts again, 2 * periods)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,19 +81,21 @@ class Encoder:
 
     @property
     def cells(self) -> int:
-        """Of a relay's memory."""
-        return len(self.layout.gains)
+        """Of a relay's memory: the means, and then any count of the slots."""
+        return len(self.layout.gains) + bool(self.layout.waves.size)
 
     @property
     def width(self) -> int:
-        counts, _, graded, *_ = self.layout
-        return len(self.features) + 1 + len(counts) + int(graded[:, 1].sum()) + self.cells
+        counts, _, graded, *_, gains, waves = self.layout
+        remembered = len(gains) + waves.shape[1]
+        return len(self.features) + 1 + len(counts) + int(graded[:, 1].sum()) + remembered
 
     def buffer_inputs(self, senses: int) -> list[int]:
         """The inputs that tell of buffers and clocks, and not of the uplink."""
         own = enumerate(self.features[: len(self.features) - senses])
         nearness = range(len(self.features), len(self.features) + 1 + len(self.layout.counts))
-        return [i for i, name in own if name not in ("decoded", *_CONSTANT)] + list(nearness)
+        waves = range(self.width - self.layout.waves.shape[1], self.width)
+        return [*(i for i, name in own if name not in ("decoded", *_CONSTANT)), *nearness, *waves]
 
     def relay_inputs(self) -> np.ndarray:
         """(relays,) the input that is 1 for each relay, and 0 for the others."""
@@ -112,11 +120,14 @@ class Encoder:
         graded = [(column(name), n) for name, n in ({"relay": self.relays} | self.knots).items()]
         readings = len(memory.spreads)
         is_sound = len(memory.usual) == readings < 2 * len(self.features) and readings % 2
+        cycle = math.lcm(*memory.periods)
+        is_sound = is_sound and 1 <= cycle <= 2**16
         if not is_sound or not all(1 <= knots <= 2**16 for _, knots in graded):
             raise ValueError("the encoder's settings do not fit together")
         steps = 1 / np.array(memory.spans, np.float32)
         # A mean over noise alone spreads as the root of its step, and one over weather not at all.
         gains = 1 / np.outer(steps**0.25, np.array(memory.spreads, np.float32)).ravel()
+        angles = 2 * np.pi * np.arange(cycle)[:, None] / np.array(memory.periods)
         return Layout(
             np.array(counts, np.uint32),
             np.float32(self.buffer),
@@ -124,6 +135,7 @@ class Encoder:
             steps,
             np.array(memory.usual, np.float32),
             gains,
+            np.hstack([np.cos(angles), np.sin(angles)], dtype=np.float32),
         )
 
 
@@ -143,6 +155,14 @@ def remember(layout: Layout, row: np.ndarray, memory: np.ndarray) -> None:
         for span in range(len(layout.steps)):
             cell = np.uint64(span * readings + j)
             memory[cell] += layout.steps[span] * (reading - memory[cell])
+    if layout.waves.size:
+        memory[-1] = (_slot(layout, memory) + 1) % len(layout.waves)
+
+
+@inlined
+def _slot(layout: Layout, memory: np.ndarray) -> int:
+    """Within the table, whatever state a caller has passed in."""
+    return int(memory[-1]) if 0 <= memory[-1] < len(layout.waves) else 0
 
 
 @inlined
@@ -162,5 +182,8 @@ def encode(layout: Layout, row: np.ndarray, memory: np.ndarray, inputs: np.ndarr
         for knot in indices(0, knots):  # One-hot for a reading that is on a level.
             rest[knot] = max(_ONE - abs(level - np.float32(knot)), np.float32(0))
         rest = rest[knots:]
-    for i in indices(0, len(memory)):
+    for i in indices(0, len(layout.gains)):
         rest[i] = memory[i] * layout.gains[i]
+    rest = rest[len(layout.gains) :]
+    for i in indices(0, layout.waves.shape[1]):
+        rest[i] = layout.waves[_slot(layout, memory), i]

@@ -73,6 +73,8 @@ class TrainingView(VectorWrapper):
         for slot in range(phases):
             truncated = self.env.step(np.full((self.num_envs, scenario.relays), DROP))[3]
             rows, _ = self.env.reset(options={"reset_mask": truncated | (phase == slot)})
+        if self.encoder.layout.waves.size:
+            self._memory[..., -1] = (phases - 1 - phase)[:, None] % len(self.encoder.layout.waves)
         return rows
 
     def _observe(self, rows: np.ndarray) -> np.ndarray:

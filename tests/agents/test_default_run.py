@@ -45,7 +45,9 @@ def test_a_run_that_loses_falls_back_on_the_best_rule_and_says_so(mrsa, no_trial
     assert main([*words, *map(str, QUICK)]) == 0
     agent = mrsa_agents.load("run")
     rule = baseline(agent.origin["fell_back_on"], "tiny-buffer")
-    assert f"did not clearly beat the rule {rule.name}" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert f"did not clearly beat the rule {rule.name}" in printed
+    assert "With --memory" in printed
     assert exact_throughput(agent, "tiny-buffer") == exact_throughput(rule, "tiny-buffer") > 0.3769
     (row,) = mrsa("bench", "run", "--policy", "run", "--slots", 100)["results"]
     assert row["fell_back_on"] == rule.name

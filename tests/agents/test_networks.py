@@ -1,3 +1,4 @@
+import gymnasium
 import numpy as np
 import pytest
 import torch
@@ -9,6 +10,7 @@ from mrsa_agents.critics import BacklogCost, Columns, LuckCritic
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.inference import Network, explore
 from mrsa_agents.networks import Actor
+from mrsa_agents.training_view import TrainingView
 from mrsa_gym import Features, InputError, load_scenario
 
 
@@ -52,6 +54,33 @@ def test_memory_is_running_means_of_a_relays_own_readings():
         readings = np.array([row[0], *row[-2:], *row[0] * row[-2:]]) - encoder.memory.usual
         means += (readings - means) / np.array(encoder.memory.spans)[:, None]
     assert memory[0] == pytest.approx(means.ravel(), abs=1e-6)
+
+
+def test_in_a_stream_memory_counts_the_slots_alike_at_all_relays():
+    encoder, random = Encoder.of(load_scenario("code"), memory=True), np.random.default_rng(0)
+    memory, periods = np.zeros((2, encoder.cells), np.float32), np.array(encoder.memory.periods)
+    for slot in range(1, 60):
+        inputs = encoder(random.random((2, len(encoder.features))), memory)
+        waves = np.r_[np.cos(2 * np.pi * slot / periods), np.sin(2 * np.pi * slot / periods)]
+        assert inputs[:, -len(waves) :] == pytest.approx(np.tile(waves, (2, 1)), abs=1e-6)
+
+
+def test_training_shows_the_count_that_an_agent_would_have_reached():
+    envs = gymnasium.make_vec("mrsa/Code-v0", 64).unwrapped
+    encoder = Encoder.of(envs.scenario, memory=True)
+    seen, _ = TrainingView(envs, encoder).reset(seed=0)
+    slots, waves = envs._simulator.state.envs["slot"], encoder.layout.waves
+    assert len(set(slots)) > len(waves)
+    shown = seen[:, 0, encoder.width - waves.shape[1] : encoder.width]
+    assert (shown == waves[(slots + 1) % len(waves)]).all()
+
+
+@pytest.mark.parametrize("count", [-5, 24, 1e30, np.nan])
+def test_a_count_out_of_range_starts_again(count):
+    encoder = Encoder.of(load_scenario("code"), memory=True)
+    rows, memory = np.zeros((2, len(encoder.features))), np.zeros((2, encoder.cells), np.float32)
+    memory[0, -1] = count
+    assert np.array_equal(*encoder(rows, memory))
 
 
 def test_an_agent_says_what_it_takes():

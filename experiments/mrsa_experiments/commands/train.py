@@ -89,6 +89,8 @@ def run(options: argparse.Namespace) -> Document:
     print(f"The agent learned from {start}, in {steps:,} steps.")
     if rule := agent.origin.get("fell_back_on"):
         print(f"It did not clearly beat the rule {rule} on tuning traffic, and fell back on it.")
+        if contenders[-1].scenario.is_stream and not agent.encoder.memory:
+            print("With --memory the relays can keep time together, which may beat it.")
     print(f"\nThe run is in {folder}: see learning-curve.png and policy.png.")
     return document
 
