@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import json
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from mrsa_gym.scenario.presets import SUITE
 AGENT_FILE = "agent.safetensors"
 SHIPPED = Path(__file__).parent / "shipped"
 BEST_SPLIT = "@best-split"
+_RULES = ("fallback", "stateless")
 _SHAPING = ("relays", "field", "sensing", "uplink")  # the keys that decide a row's columns
 
 
@@ -35,11 +37,22 @@ class Agent:
     weights: dict[str, np.ndarray] = dataclasses.field(repr=False)
     origin: dict[str, Any]
     """How it was made: `scenario`, `seed`, `steps` and `command`, as far as they are known; where
-    it `started_from`; any rule that it `fell_back_on`; and any `learned_split`."""
+    it `started_from`; the step at which it `took_memory_at`; any rule that it `fell_back_on`; and
+    any `learned_split`."""
     fallback: Rule | None = dataclasses.field(default=None, repr=False)
     """The rule that decides in place of the network, if training did not beat it."""
+    stateless: Rule | None = dataclasses.field(default=None, repr=False)
+    """The rule that answers a call without a state, if the agent took on memory unasked."""
 
     def __call__(self, rows: np.ndarray, state: np.ndarray | None = None) -> Any:
+        if self.kernel.cells and state is None and self.stateless:
+            advice = "play it through mrsa_gym.Player, or train with memory=False"
+            warnings.warn(
+                f"this agent has memory, and without a state it answers as the rule that it "
+                f"started from; {advice}",
+                stacklevel=2,
+            )
+            return self.stateless(rows)
         if self.kernel.cells:
             return self.kernel.remember(rows, state)  # type: ignore[arg-type]
         return self.kernel.answer(rows)
@@ -89,7 +102,7 @@ class Agent:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         header = {"encoder": dataclasses.asdict(self.encoder), "origin": self.origin}
-        header |= {"fallback": self.fallback.to_dict()} if self.fallback else {}
+        header |= {role: rule.to_dict() for role in _RULES if (rule := getattr(self, role))}
         storage.write_arrays(Path(path), "agent", header, self.weights)
 
 
@@ -140,11 +153,12 @@ def load(name_or_folder: str | os.PathLike[str]) -> Agent:
 
 
 def _read(header: storage.Document, weights: dict[str, np.ndarray]) -> Agent:
-    settings, rule = header["encoder"], header.get("fallback")
+    settings = header["encoder"]
     features, memory = tuple(settings["features"]), settings.get("memory")
     encoder = Encoder(**settings | {"features": features, "memory": memory and Memory(**memory)})
-    fallback = rule and Rule.read(rule, features, encoder.buffer)
-    agent = Agent(encoder, weights, dict(header["origin"]), fallback)
+    stored = (role for role in _RULES if header.get(role))
+    rules = {role: Rule.read(header[role], features, encoder.buffer) for role in stored}
+    agent = Agent(encoder, weights, dict(header["origin"]), **rules)
     inference.Network.of(weights, encoder.width)  # This checks every shape.
     shares = np.array(agent.origin.get("learned_split") or [0] * encoder.relays, float)
     if shares.shape != (encoder.relays,) or not all(np.isfinite(x).all() for x in weights.values()):

@@ -39,6 +39,12 @@ class Hyperparameters:
     critic_width: int = _key(64, "units in each of the critic's two layers", 1, 4096)
     memory: bool | None = _key(None, "give the agent memory (default: on the switching uplink)")
     learn_split: bool = _key(False, "choose the split of the rate together with the policy")
+    extra_steps: int = _key(
+        6_000_000,
+        "slots for a second try, with memory, if the best rule is unbeaten in a stream with "
+        "coding; none if only steps is given",
+        high=limits.SLOTS,
+    )
 
     def __post_init__(self) -> None:
         for key in dataclasses.fields(self):
@@ -57,7 +63,9 @@ class Hyperparameters:
     def of(cls, changes: dict[str, Any]) -> "Hyperparameters":
         for name in changes.keys() - MEANINGS.keys():
             raise UnknownKeyword.of("hyperparameter", name, MEANINGS)
-        return cls(**changes)
+        # Whoever gives a number of steps expects the run to end there.
+        implied: dict[str, Any] = {"extra_steps": 0} if "steps" in changes else {}
+        return cls(**implied | changes)
 
     def check_fits(self, scenario: Scenario) -> None:
         if self.learn_split and scenario.has_budget:

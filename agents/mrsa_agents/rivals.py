@@ -10,11 +10,12 @@ from mrsa_baselines import Entry
 from mrsa_baselines.held_out import clearly_beats, is_record, parts_of, samples_of
 from mrsa_baselines.search import Track, climb
 from mrsa_gym import FORWARD, Scenario
-from mrsa_gym.evaluation import half_width
+from mrsa_gym.evaluation import SLOTS, half_width
 from mrsa_gym.policies import Policy
 
 _CLEAR_LEAD = 1.003
 _SHARPNESS = 3
+_CLOSER_LOOK = 4 * SLOTS
 _DECISIVE = 1000.0  # a logit that outweighs all others
 
 
@@ -49,6 +50,15 @@ def beats(agent: Agent, rival: Policy, scenario: Scenario) -> bool:
         return clearly_beats(agent, rival, check)
     lead = samples_of(agent, check) - samples_of(rival, check)
     return bool(lead.mean() > half_width(lead) / 2)
+
+
+def surely_beats(agent: Agent, rule: Entry, scenario: Scenario) -> bool:
+    """By more than the paired interval. A close call is measured again, over more slots."""
+    for slots in SLOTS, _CLOSER_LOOK:
+        lead = samples_of(agent, scenario, slots) - samples_of(rule, scenario, slots)
+        if abs(lead.mean()) > half_width(lead):
+            return bool(lead.mean() > 0)
+    return False
 
 
 def _held(relays: list[int], action: int, agent: Agent) -> Agent:

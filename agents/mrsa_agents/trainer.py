@@ -25,7 +25,7 @@ from mrsa_agents.training_view import TrainingView
 from mrsa_agents.vec_env import endless_env
 from mrsa_baselines import Entry, baseline
 from mrsa_baselines.catalogue import best_rule
-from mrsa_baselines.held_out import parts_of
+from mrsa_baselines.held_out import is_record, parts_of
 from mrsa_baselines.rule import Rule
 from mrsa_baselines.search import Track
 from mrsa_baselines.splits import best_split
@@ -40,7 +40,8 @@ _LARGEST_GRADIENT = 100  # Clipping would discount the rare slots in which many 
 _LONGEST_STAGE = 2**19  # steps
 _LAMBDA_FALL = 0.3
 _REVIEW_AT = 2 / 3
-_CARE = 3  # how much lower the actor's rate and the entropy are once there is something to lose
+_CARE = 3.0  # how much lower the actor's rate and the entropy are once there is something to lose
+_CARE_WITH_MEMORY = 1.5  # Keeping time together lies far from any rule.
 _SPLIT_AT = (0.4, 0.75)
 _KEEP_AT = (0.8, 0.9)
 _BEST = "best."
@@ -59,6 +60,8 @@ class Progress:
     split: list[float] | None = None
     keenness: float = 0.0
     """What is added to the logit of forwarding at the end, to meet a budget."""
+    took_memory_at: int | None = None
+    """The step at which the second try began."""
     fell_back_on: str | None = None
     best_score: float = 0.0
     """On tuning traffic, of the actor that is kept in case later learning goes astray."""
@@ -80,8 +83,8 @@ class Trainer:
         self.progress = saved[0] if saved else Progress(price=scenario.price)
         self._envs = min(settings.envs, max(2, settings.steps // settings.rollout))
         self._rollout_steps = self._envs * min(settings.rollout, settings.steps // self._envs)
-        self.total_steps = settings.steps // self._rollout_steps * self._rollout_steps
-        self._encoder = Encoder.of(scenario, settings.remembers(scenario))
+        remembers = settings.remembers(scenario) or bool(self.progress.took_memory_at)
+        self._encoder = Encoder.of(scenario, remembers)
         self._is_trial = settings.steps < _TRIAL_STEPS
         self._is_watched = not (self._is_trial or scenario.has_budget)
         self._faces_rules = self._is_watched and settings.start == "auto"
@@ -100,21 +103,29 @@ class Trainer:
                 self.progress.started_from = settings.start
 
     @property
+    def total_steps(self) -> int:
+        extra = self._settings.extra_steps if self.progress.took_memory_at else 0
+        return (self._settings.steps + extra) // self._rollout_steps * self._rollout_steps
+
+    @property
     def finished(self) -> bool:
         return self.progress.steps >= self.total_steps
 
     def agent(self, **origin: Any) -> Agent:
-        progress, fallback = self.progress, None
+        progress, fallback, stateless = self.progress, None, None
         origin |= {"scenario": self._scenario.to_dict(), "seed": self._seed}
         origin |= {"steps": progress.steps, "started_from": progress.started_from}
         split = progress.split
+        if progress.took_memory_at:
+            origin["took_memory_at"] = progress.took_memory_at
+            stateless = cast(Rule, self._rule.policy)
         if progress.fell_back_on:
             rule = baseline(progress.fell_back_on, self._scenario)
             origin["fell_back_on"], fallback = rule.name, cast(Rule, rule.policy)
             split = split and list(shares_of_rate(rule.scenario))
         origin |= {"learned_split": split} if split else {}
         weights = made_keener(self._network.actor_weights(), progress.keenness)
-        return Agent(self._encoder, weights, origin, fallback)
+        return Agent(self._encoder, weights, origin, fallback, stateless)
 
     def checkpoint(self) -> Checkpoint:
         progress = copy.copy(self.progress)
@@ -191,6 +202,7 @@ class Trainer:
         end = self.total_steps * (_REVIEW_AT if self._is_watched and not progress.reviewed else 1)
         done = min((middle - progress.started_at) / (end - progress.started_at), 1)
         care = _CARE if progress.started_at or progress.started_from != "scratch" else 1
+        care = _CARE_WITH_MEMORY if progress.took_memory_at else care
         actor, critic = self._network.optimizer.param_groups
         # An untrained critic would push the actor somewhere from which there may be no way back.
         eased = np.clip(done / settings.head_start - 1, 0, 2) / 2 if settings.head_start else 1
@@ -210,12 +222,16 @@ class Trainer:
         rule = self._rule if self._faces_rules else None
         progress.started_at = progress.steps
         if start := rivals.better_start(self.agent(), rule, self._learned_on()):
-            if rule and start is rule:
-                progress.started_from = rule.name
-                progress.split = progress.split and list(shares_of_rate(rule.scenario))
-            self._build()
-            imitate(self._network.actor, self._encoder, start, self._learned_on())
+            self._start_again(start)
         self._keep_if_best()
+
+    def _start_again(self, teacher: Policy) -> None:
+        progress = self.progress
+        if isinstance(teacher, Entry):
+            progress.started_from = teacher.name
+            progress.split = progress.split and list(shares_of_rate(teacher.scenario))
+        self._build()
+        imitate(self._network.actor, self._encoder, teacher, self._learned_on())
 
     def _keep_if_best(self) -> None:
         agent = rivals.sharpened(self.agent())
@@ -240,8 +256,27 @@ class Trainer:
                 self._network.actor.load_state_dict(
                     {k: torch.tensor(v) for k, v in self._best.items()}
                 )
-        if self._faces_rules and not rivals.beats(self.agent(), self._rule, self._scenario):
+        if self._may_take_memory():
+            if not rivals.surely_beats(self.agent(), self._rule, self._scenario):
+                self._take_memory()
+        elif self._faces_rules and not rivals.beats(self.agent(), self._rule, self._scenario):
             self.progress.fell_back_on = self._rule.name
+
+    def _may_take_memory(self) -> bool:
+        """Without coding memory gains next to nothing, and would cost the agent its exact value."""
+        settings, scenario = self._settings, self._scenario
+        is_free = settings.memory is None and not self._encoder.memory
+        has_time = settings.extra_steps >= self._rollout_steps
+        pays = scenario.is_stream and scenario.field is not None and not is_record(scenario)
+        return self._faces_rules and is_free and has_time and pays
+
+    def _take_memory(self) -> None:
+        progress = self.progress
+        progress.took_memory_at = progress.started_at = progress.steps
+        self._best, progress.best_score = {}, 0.0
+        self._encoder = Encoder.of(self._scenario, memory=True)
+        with _fast_arithmetic():
+            self._start_again(self._rule)
 
     @functools.cached_property
     def _rule(self) -> Entry:

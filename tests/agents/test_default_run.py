@@ -4,6 +4,7 @@ import dataclasses
 import json
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -45,13 +46,47 @@ def test_a_run_that_loses_falls_back_on_the_best_rule_and_says_so(mrsa, no_trial
     assert main([*words, *map(str, QUICK)]) == 0
     agent = mrsa_agents.load("run")
     rule = baseline(agent.origin["fell_back_on"], "tiny-buffer")
-    printed = capsys.readouterr().out
-    assert f"did not clearly beat the rule {rule.name}" in printed
-    assert "With --memory" in printed
+    assert f"did not clearly beat the rule {rule.name}" in capsys.readouterr().out
     assert exact_throughput(agent, "tiny-buffer") == exact_throughput(rule, "tiny-buffer") > 0.3769
     (row,) = mrsa("bench", "run", "--policy", "run", "--slots", 100)["results"]
     assert row["fell_back_on"] == rule.name
     assert mrsa("train", "--resume", "run", *QUICK)["run"]["fell_back_on"] == rule.name
+
+
+def test_a_run_that_loses_with_coding_tries_again_with_memory(mrsa, no_trials, capsys):
+    steps = "--steps", "16384", "--extra-steps", "8192"
+    words = ["train", "code", "--buffer", "1", *steps, "--actor-rate", "0", "--out", "run"]
+    assert main([*words, *map(str, QUICK)]) == 0
+    assert "unbeaten at step 16,384" in capsys.readouterr().out
+    agent = mrsa_agents.load("run")
+    assert agent.encoder.memory
+    assert (agent.origin["took_memory_at"], agent.origin["steps"]) == (16384, 24576)
+
+    extended = mrsa("train", "--resume", "run", "--steps", 24576, *QUICK)["run"]
+    assert (extended["took_memory_at"], extended["steps"]) == (16384, 32768)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"extra_steps": 8192, "memory": False}, {"extra_steps": 8192, "field": "none"}]
+)
+def test_a_run_takes_no_memory_against_its_settings_or_without_coding(no_trials, changes):
+    scenario = load_scenario("code", buffer=1, field=changes.pop("field", 256))
+    agent = mrsa_agents.train(scenario, steps=16384, actor_rate=0, **changes)
+    assert agent.origin["steps"] == 16384
+    assert agent.fallback
+    assert not agent.encoder.memory
+
+
+def test_an_agent_that_took_memory_unasked_still_answers_rows_alone():
+    rule = baseline("sfp", "code").policy
+    trained = mrsa_agents.train("code", steps=100, memory=True)
+    dataclasses.replace(trained, stateless=rule).save("agent.safetensors")
+    agent = mrsa_agents.load("agent.safetensors")
+    rows = gym.make_vec("mrsa/Code-v0", num_envs=50).reset(seed=0)[0].reshape(100, -1)
+    with pytest.warns(UserWarning, match="this agent has memory"):
+        assert np.array_equal(agent(rows), rule(rows))
+    state = agent.initial_state(100)
+    assert np.array_equal(agent(rows, state)[0], trained(rows, state)[0])
 
 
 def test_a_run_from_scratch_keeps_its_network(no_trials):
@@ -65,6 +100,7 @@ def test_a_run_from_scratch_keeps_its_network(no_trials):
     [
         lambda header, weights: header["fallback"].update(classes=[[-99], [[0.5]]]),
         lambda header, weights: header["fallback"]["queue_limit"].pop(),
+        lambda header, weights: header.update(stateless={"classes": [[-99], [[0.5]]]}),
         lambda header, weights: header["encoder"].update(relays=3),
         lambda header, weights: header["encoder"].update(memory={"spans": [3]}),
         lambda header, weights: header["origin"].update(learned_split=5),

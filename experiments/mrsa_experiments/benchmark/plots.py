@@ -38,12 +38,16 @@ def plot_results(folder: Path, results: Results) -> None:
         drawing.legend(loc="outside right upper")
 
 
-def plot_learning(path: Path, curve: Sequence[CurvePoint], results: Results) -> None:
+def plot_learning(
+    path: Path, curve: Sequence[CurvePoint], results: Results, took_memory_at: int | None = None
+) -> None:
     with figure(path, size=_WIDE) as drawing:
         axes = drawing.subplots()
         steps = np.array([point.steps for point in curve]) / 1e6
         throughput = np.array([point.throughput for point in curve])
+        remembers = [point.steps > (took_memory_at or np.inf) for point in curve]
         starts = np.array([point.started_from for point in curve])
+        starts = np.char.add(starts, np.where(remembers, ", with memory", ""))
         for start in dict.fromkeys(starts.tolist()):
             part, alpha = starts == start, 1 if start == starts[-1] else 0.35
             name = f"training from {plain(start)}"

@@ -82,15 +82,16 @@ def run(options: argparse.Namespace) -> Document:
     document = stamped("results", results) | {"run": {"folder": str(folder), **agent.origin}}
     tables.write_results(folder, results, document)
     plots.plot_results(folder, results)
-    plots.plot_learning(folder / "learning-curve.png", trainer.progress.curve, results)
+    curve, took_memory_at = trainer.progress.curve, trainer.progress.took_memory_at
+    plots.plot_learning(folder / "learning-curve.png", curve, results, took_memory_at)
     policy_picture.draw_policy(folder / "policy.png", agent, contenders[-1].scenario)
     tables.print_results(results)
     start, steps = agent.origin["started_from"], agent.origin["steps"]
     print(f"The agent learned from {start}, in {steps:,} steps.")
+    if took_memory_at:
+        print(f"The rule was unbeaten at step {took_memory_at:,}, so it tried again with memory.")
     if rule := agent.origin.get("fell_back_on"):
         print(f"It did not clearly beat the rule {rule} on tuning traffic, and fell back on it.")
-        if contenders[-1].scenario.is_stream and not agent.encoder.memory:
-            print("With --memory the relays can keep time together, which may beat it.")
     print(f"\nThe run is in {folder}: see learning-curve.png and policy.png.")
     return document
 
