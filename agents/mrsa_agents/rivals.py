@@ -13,9 +13,9 @@ from mrsa_gym import FORWARD, Scenario
 from mrsa_gym.evaluation import SLOTS, half_width
 from mrsa_gym.policies import Policy
 
+LAST_LOOKS = (SLOTS, 4 * SLOTS)
 _CLEAR_LEAD = 1.003
 _SHARPNESS = 3
-_CLOSER_LOOK = 4 * SLOTS
 _DECISIVE = 1000.0  # a logit that outweighs all others
 
 
@@ -43,22 +43,25 @@ def better_start(agent: Agent, rule: Entry | None, scenario: Scenario) -> Policy
     return leapt if gains else None
 
 
-def beats(agent: Agent, rival: Policy, scenario: Scenario) -> bool:
-    """By a standard error or so. On a log, which a network may learn by heart, clearly."""
+def beats(
+    agent: Agent,
+    rival: Policy,
+    scenario: Scenario,
+    margin: float = 0.5,
+    looks: tuple[int, ...] = (SLOTS,),
+) -> bool:
+    """By `margin` of the paired interval. On a log, which a network may learn by heart, clearly.
+
+    A close call is measured again, over the next number of slots in `looks`.
+    """
     check = parts_of(scenario).check
     if is_record(scenario):
         return clearly_beats(agent, rival, check)
-    lead = samples_of(agent, check) - samples_of(rival, check)
-    return bool(lead.mean() > half_width(lead) / 2)
-
-
-def surely_beats(agent: Agent, rule: Entry, scenario: Scenario) -> bool:
-    """By more than the paired interval. A close call is measured again, over more slots."""
-    for slots in SLOTS, _CLOSER_LOOK:
-        lead = samples_of(agent, scenario, slots) - samples_of(rule, scenario, slots)
+    for slots in looks:
+        lead = samples_of(agent, check, slots) - samples_of(rival, check, slots)
         if abs(lead.mean()) > half_width(lead):
-            return bool(lead.mean() > 0)
-    return False
+            break
+    return bool(lead.mean() > margin * half_width(lead))
 
 
 def _held(relays: list[int], action: int, agent: Agent) -> Agent:

@@ -256,10 +256,18 @@ class Trainer:
                 self._network.actor.load_state_dict(
                     {k: torch.tensor(v) for k, v in self._best.items()}
                 )
-        if self._may_take_memory():
-            if not rivals.surely_beats(self.agent(), self._rule, self._scenario):
-                self._take_memory()
-        elif self._faces_rules and not rivals.beats(self.agent(), self._rule, self._scenario):
+        if self._faces_rules:
+            self._face_rule()
+
+    def _face_rule(self) -> None:
+        """While a second try remains, only a clear lead ends the run."""
+        may_retry = self._may_take_memory()
+        margin = 1 if may_retry else 0.5
+        if rivals.beats(self.agent(), self._rule, self._scenario, margin, rivals.LAST_LOOKS):
+            return
+        if may_retry:
+            self._take_memory()
+        else:
             self.progress.fell_back_on = self._rule.name
 
     def _may_take_memory(self) -> bool:
@@ -268,7 +276,7 @@ class Trainer:
         is_free = settings.memory is None and not self._encoder.memory
         has_time = settings.extra_steps >= self._rollout_steps
         pays = scenario.is_stream and scenario.field is not None and not is_record(scenario)
-        return self._faces_rules and is_free and has_time and pays
+        return is_free and has_time and pays
 
     def _take_memory(self) -> None:
         progress = self.progress
