@@ -37,7 +37,9 @@ class Hyperparameters:
     head_start: float = _key(0.05, "share of a schedule in which only the critic learns")
     actor_width: int = _key(32, "units in each of the actor's two layers", 1, 4096)
     critic_width: int = _key(64, "units in each of the critic's two layers", 1, 4096)
-    memory: bool | None = _key(None, "give the agent memory (default: on the switching uplink)")
+    memory: bool | None = _key(
+        None, "give the agent memory (default: under weather, or in a second try)"
+    )
     learn_split: bool = _key(False, "choose the split of the rate together with the policy")
     extra_steps: int = _key(
         6_000_000,
