@@ -45,17 +45,17 @@ class Agent:
     """The rule that answers a call without a state, if the agent took on memory unasked."""
 
     def __call__(self, rows: np.ndarray, state: np.ndarray | None = None) -> Any:
-        if self.kernel.cells and state is None and self.stateless:
-            advice = "play it through mrsa_gym.Player, or train with memory=False"
+        kernel = self.kernel
+        if not kernel.cells:
+            return kernel.answer(rows)
+        if state is None and self.stateless:
             warnings.warn(
-                f"this agent has memory, and without a state it answers as the rule that it "
-                f"started from; {advice}",
+                "this agent has memory, and without a state it answers as the rule that it "
+                "started from; play it through mrsa_gym.Player, or train with memory=False",
                 stacklevel=2,
             )
             return self.stateless(rows)
-        if self.kernel.cells:
-            return self.kernel.remember(rows, state)  # type: ignore[arg-type]
-        return self.kernel.answer(rows)
+        return kernel.remember(rows, state)  # type: ignore[arg-type]
 
     @property
     def initial_state(self) -> Callable[[int], np.ndarray]:

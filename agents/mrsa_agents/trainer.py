@@ -40,7 +40,7 @@ _LARGEST_GRADIENT = 100  # Clipping would discount the rare slots in which many 
 _LONGEST_STAGE = 2**19  # steps
 _LAMBDA_FALL = 0.3
 _REVIEW_AT = 2 / 3
-_CARE = 3.0  # how much lower the actor's rate and the entropy are once there is something to lose
+_CARE = 3  # how much lower the actor's rate and the entropy are once there is something to lose
 _CARE_WITH_MEMORY = 1.5  # Keeping time together lies far from any rule.
 _SPLIT_AT = (0.4, 0.75)
 _KEEP_AT = (0.8, 0.9)
@@ -201,8 +201,10 @@ class Trainer:
         middle = progress.steps + coming_steps / 2
         end = self.total_steps * (_REVIEW_AT if self._is_watched and not progress.reviewed else 1)
         done = min((middle - progress.started_at) / (end - progress.started_at), 1)
-        care = _CARE if progress.started_at or progress.started_from != "scratch" else 1
-        care = _CARE_WITH_MEMORY if progress.took_memory_at else care
+        if progress.took_memory_at:
+            care = _CARE_WITH_MEMORY
+        else:
+            care = _CARE if progress.started_at or progress.started_from != "scratch" else 1
         actor, critic = self._network.optimizer.param_groups
         # An untrained critic would push the actor somewhere from which there may be no way back.
         eased = np.clip(done / settings.head_start - 1, 0, 2) / 2 if settings.head_start else 1

@@ -67,10 +67,11 @@ def test_a_run_that_loses_with_coding_tries_again_with_memory(mrsa, no_trials, c
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"extra_steps": 8192, "memory": False}, {"extra_steps": 8192, "field": "none"}]
+    ("field", "changes"),
+    [(256, {}), (256, {"extra_steps": 8192, "memory": False}), ("none", {"extra_steps": 8192})],
 )
-def test_a_run_takes_no_memory_against_its_settings_or_without_coding(no_trials, changes):
-    scenario = load_scenario("code", buffer=1, field=changes.pop("field", 256))
+def test_a_run_takes_no_memory_against_its_settings_or_without_coding(no_trials, field, changes):
+    scenario = load_scenario("code", buffer=1, field=field)
     agent = mrsa_agents.train(scenario, steps=16384, actor_rate=0, **changes)
     assert agent.origin["steps"] == 16384
     assert agent.fallback

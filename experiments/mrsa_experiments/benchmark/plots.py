@@ -45,9 +45,10 @@ def plot_learning(
         axes = drawing.subplots()
         steps = np.array([point.steps for point in curve]) / 1e6
         throughput = np.array([point.throughput for point in curve])
-        remembers = [point.steps > (took_memory_at or np.inf) for point in curve]
-        starts = np.array([point.started_from for point in curve])
-        starts = np.char.add(starts, np.where(remembers, ", with memory", ""))
+        last_plain = took_memory_at or np.inf
+        starts = np.array(
+            [point.started_from + ", with memory" * (point.steps > last_plain) for point in curve]
+        )
         for start in dict.fromkeys(starts.tolist()):
             part, alpha = starts == start, 1 if start == starts[-1] else 0.35
             name = f"training from {plain(start)}"
