@@ -146,7 +146,7 @@ class Match:
         count = len(self._rows)
         memory = np.empty((count, 0), np.float32) if self._state is None else self._state
         scratch = np.empty(count, np.int64), np.empty((count, kernel.actions))
-        desk = rollout.Desk(self._rows, memory, *scratch, self._actions.ravel())
+        desk = rollout.ScratchArrays(self._rows, memory, *scratch, self._actions.ravel())
         counted = self._actions, counts(self.out.tallies), totals
         job = rollout.Job(slots, self._key, self._drawn, *counted)
         simulated = *self.simulator.kernel_arguments, self.out

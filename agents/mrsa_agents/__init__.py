@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from mrsa_agents.agent import Agent, load
 
 if TYPE_CHECKING:
-    from mrsa_agents.networks import RelayActorCritic
-    from mrsa_agents.sb3_models import from_sb3, load_sb3
-    from mrsa_agents.training import train
-    from mrsa_agents.vec_env import make_vec_env, training_env
+    from mrsa_agents.adapters.sb3.models import from_sb3, load_sb3
+    from mrsa_agents.adapters.sb3.vec_env import make_vec_env, training_env
+    from mrsa_agents.training.api import train
+    from mrsa_agents.training.networks import RelayActorCritic
 
 __all__ = [
     "Agent",
@@ -23,12 +23,12 @@ __all__ = [
 ]
 
 _NEEDS_TORCH = {
-    "RelayActorCritic": "networks",
-    "from_sb3": "sb3_models",
-    "load_sb3": "sb3_models",
-    "make_vec_env": "vec_env",
-    "train": "training",
-    "training_env": "vec_env",
+    "RelayActorCritic": "training.networks",
+    "from_sb3": "adapters.sb3.models",
+    "load_sb3": "adapters.sb3.models",
+    "make_vec_env": "adapters.sb3.vec_env",
+    "train": "training.api",
+    "training_env": "adapters.sb3.vec_env",
 }
 
 

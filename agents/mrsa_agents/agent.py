@@ -13,7 +13,7 @@ import numpy as np
 
 from mrsa_agents import inference
 from mrsa_agents.encoding import Encoder, Memory
-from mrsa_baselines.rule import Rule
+from mrsa_baselines.rules.rule import Rule
 from mrsa_gym import Features, InputError, Scenario, storage
 from mrsa_gym.errors import unknown
 from mrsa_gym.playing import Kernel

@@ -3,7 +3,7 @@
 from mrsa_baselines import theory
 from mrsa_baselines.catalogue import Entry, baseline
 from mrsa_baselines.ceilings import ceiling
-from mrsa_baselines.exact import NoExactValue, exact_throughput
-from mrsa_baselines.upper_bounds import bounds
+from mrsa_baselines.ceilings.upper_bounds import bounds
+from mrsa_baselines.exact.throughput import NoExactValue, exact_throughput
 
 __all__ = ["Entry", "NoExactValue", "baseline", "bounds", "ceiling", "exact_throughput", "theory"]

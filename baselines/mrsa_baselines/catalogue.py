@@ -6,10 +6,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from mrsa_baselines import fixed, tuning
-from mrsa_baselines.held_out import clearly_beats, parts_of, samples_of
-from mrsa_baselines.search import Track
-from mrsa_baselines.splits import best_split, own_split
+from mrsa_baselines.rules import fixed
+from mrsa_baselines.tuning import tuned as tuning
+from mrsa_baselines.tuning.held_out import parts_of
+from mrsa_baselines.tuning.paired import beats, samples_of
+from mrsa_baselines.tuning.search import Evaluator
+from mrsa_baselines.tuning.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import unknown
 from mrsa_gym.inputs import limits, values
@@ -127,9 +129,7 @@ def best_rule(scenario: Scenario, ending: str = "") -> Entry:
             rule for rule, score in zip(rules, rough, strict=True) if score >= _NEAR * max(rough)
         ]
         return max(near, key=lambda rule: samples_of(rule, check).mean()) if near[1:] else near[0]
-    return functools.reduce(
-        lambda best, rule: rule if clearly_beats(rule, best, check) else best, rules
-    )
+    return functools.reduce(lambda best, rule: rule if beats(rule, best, check) else best, rules)
 
 
 def parse_name(name: str) -> tuple[str, str]:
@@ -164,7 +164,7 @@ def _tuned(name: str, scenario: Scenario) -> Policy:
     if fit is check:
         return tuned
     plain = _plain_form(name, scenario, "").policy
-    return tuned if clearly_beats(tuned, plain, check) else plain
+    return tuned if beats(tuned, plain, check) else plain
 
 
 def _plain_form(name: str, scenario: Scenario, ending: str) -> Entry:
@@ -172,7 +172,7 @@ def _plain_form(name: str, scenario: Scenario, ending: str) -> Entry:
     if name != "hybrid" or not scenario.field:
         return plain
     coding = baseline(f"code-all{ending}", scenario)
-    return coding if clearly_beats(coding, plain, scenario) else plain
+    return coding if beats(coding, plain, scenario) else plain
 
 
 def _rlc(name: str, scenario: Scenario) -> Entry:
@@ -201,11 +201,7 @@ def _at_best_split(name: str, scenario: Scenario) -> Entry:
     moved = scenario.replace(split=searched.scenario.split)
     if name in _TUNED:
         plain = _plain_form(name, scenario, "@best-split")
-        return (
-            Entry.of(name, searched.policy, moved)
-            if clearly_beats(searched, plain, check)
-            else plain
-        )
+        return Entry.of(name, searched.policy, moved) if beats(searched, plain, check) else plain
     found, given = (samples_of(entry, check).mean() for entry in (searched, baseline(name, fit)))
     return _fit(name, moved if found > _WORTH_A_SPLIT * given else scenario)
 
@@ -220,7 +216,7 @@ def _search_split(name: str, scenario: Scenario) -> Entry:
         rule = _TUNED[name](start)
         moved = scenario.replace(split=best_split(start, lambda at, rule=rule: (rule, at)))  # type: ignore[misc]
         found += [Entry.of(name, rule, start), Entry.of(name, rule, moved), _fit(name, moved)]
-    return max(found, key=lambda entry: Track(entry.scenario).score(entry.policy))
+    return max(found, key=lambda entry: Evaluator(entry.scenario).score(entry.policy))
 
 
 def _pair(name: str, scenario: Scenario) -> tuple[Policy, Scenario]:

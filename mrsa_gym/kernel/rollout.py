@@ -17,7 +17,7 @@ _COUNTERS = len(COUNTERS)
 _TOLERANCE = 2e-3
 
 
-class Desk(NamedTuple):
+class ScratchArrays(NamedTuple):
     """What the relays work with. The first axis runs over environments, and in each over relays."""
 
     rows: np.ndarray  # (n, features)
@@ -45,7 +45,7 @@ def roll_out(
     coding: Coding | None,
     sizes: Sizes,
     out: Outputs,
-    desk: Desk,
+    desk: ScratchArrays,
     job: Job,
     seat: Seat,
 ) -> None:

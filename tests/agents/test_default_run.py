@@ -18,7 +18,7 @@ QUICK = "--policy", "sfp", "--slots", 2000
 
 @pytest.fixture
 def no_trials(monkeypatch):
-    monkeypatch.setattr("mrsa_agents.trainer._TRIAL_STEPS", 0)
+    monkeypatch.setattr("mrsa_agents.training.trainer._TRIAL_STEPS", 0)
 
 
 def test_on_weather_the_agent_learns_memory_and_keeps_the_budget():

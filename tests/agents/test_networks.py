@@ -6,11 +6,11 @@ from stable_baselines3 import PPO
 
 import mrsa_agents
 from mrsa_agents import Agent, RelayActorCritic
-from mrsa_agents.critics import BacklogCost, Columns, LuckCritic
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.inference import Network, explore
-from mrsa_agents.networks import Actor
-from mrsa_agents.training_view import TrainingView
+from mrsa_agents.training.critics import BacklogCost, Columns, LuckCritic
+from mrsa_agents.training.networks import Actor
+from mrsa_agents.training.view import TrainingView
 from mrsa_gym import Features, InputError, load_scenario
 
 

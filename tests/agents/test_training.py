@@ -8,10 +8,10 @@ from stable_baselines3.common.vec_env import VecNormalize
 import mrsa_agents
 from helpers import CHANNEL, standard_error
 from mrsa_agents.agent import shipped_seeds
-from mrsa_agents.hyperparameters import Hyperparameters
-from mrsa_agents.trainer import Trainer
+from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.trainer import Trainer
 from mrsa_baselines import baseline, exact_throughput, theory
-from mrsa_baselines.exact import forwarding_table
+from mrsa_baselines.exact.throughput import forwarding_table
 from mrsa_gym import CODE, Features, InputError, evaluate, load_scenario
 from mrsa_gym.scenario.presets import ENV_IDS, SUITE
 

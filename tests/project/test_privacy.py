@@ -7,7 +7,7 @@ from stable_baselines3 import PPO
 
 import mrsa_agents
 from helpers import Script
-from mrsa_agents.training_view import CRITIC_COLUMNS
+from mrsa_agents.training.view import CRITIC_COLUMNS
 from mrsa_baselines import baseline
 from mrsa_gym import Features, evaluate, load_scenario
 from mrsa_gym.env import RelayEnv

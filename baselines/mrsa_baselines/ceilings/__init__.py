@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mrsa_baselines.ceilings.hindsight import hindsight
 from mrsa_baselines.ceilings.shared_past import shared_past
-from mrsa_baselines.upper_bounds import bounds
+from mrsa_baselines.ceilings.upper_bounds import bounds
 from mrsa_gym import Scenario, Uplink, load_scenario
 from mrsa_gym.scenario.loading import ScenarioLike
 

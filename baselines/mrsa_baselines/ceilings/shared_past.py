@@ -3,7 +3,7 @@
 import numpy as np
 
 from mrsa_baselines.ceilings.schedule import schedule_of
-from mrsa_baselines.overlaps import kinds_of
+from mrsa_baselines.rules.overlaps import kinds_of
 from mrsa_gym import Scenario
 
 _MOST_WORK = 2**28  # in one pass: slots, times the choices in all states

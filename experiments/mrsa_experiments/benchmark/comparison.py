@@ -7,8 +7,8 @@ from typing import Any
 
 from mrsa_agents import Agent
 from mrsa_baselines import Entry, NoExactValue, baseline, bounds, ceiling, exact_throughput
-from mrsa_baselines.rule import Rule
-from mrsa_baselines.upper_bounds import Bounds
+from mrsa_baselines.ceilings.upper_bounds import Bounds
+from mrsa_baselines.rules.rule import Rule
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.records import Agents, Estimate, Kind, Method, Results, Row
 from mrsa_gym import Evaluation, InputError, Scenario, load_scenario

@@ -10,7 +10,7 @@ import mrsa_agents
 from mrsa_agents.agent import BEST_SPLIT, best_seed, shipped_seeds
 from mrsa_baselines import Entry, baseline
 from mrsa_baselines.catalogue import NAMES, rule_names
-from mrsa_baselines.splits import best_split, own_split
+from mrsa_baselines.tuning.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import failure_of, unknown
 from mrsa_gym.inputs.imports import import_object

@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from mrsa_baselines.classes import Classes, classes_of
+from mrsa_baselines.rules.classes import Classes, classes_of
 from mrsa_experiments.benchmark.weather_picture import draw_weather
 from mrsa_experiments.plotting import COLOURS, figure, plain
 from mrsa_gym import Features, Scenario

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mrsa_baselines.ceilings import Ceiling
-from mrsa_baselines.upper_bounds import Bounds
+from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation import interval
 from mrsa_gym.storage import Document

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mrsa_baselines.ceilings import Ceiling
-from mrsa_baselines.upper_bounds import Bounds
+from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark.records import Agents, Results, Row, Settings, best_of
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import Scenario

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsa_baselines.classes import UNSENSED
-from mrsa_baselines.overlaps import overlaps_of
+from mrsa_baselines.rules.classes import UNSENSED
+from mrsa_baselines.rules.overlaps import overlaps_of
 from mrsa_experiments.benchmark.records import Row
 from mrsa_experiments.benchmark.tables import log_remarks, markdown_table, with_interval
 from mrsa_experiments.commands import flags, sweep_flags

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 
 import mrsa_agents
 from mrsa_baselines import theory
-from mrsa_baselines.exact import forwarding_table
+from mrsa_baselines.exact.throughput import forwarding_table
 from mrsa_experiments.commands import flags, sweep_flags
 from mrsa_experiments.plotting import COLOURS, THROUGHPUT, figure, style
 from mrsa_experiments.sweeps.folder import agent_path

@@ -5,7 +5,7 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
-from mrsa_agents.hyperparameters import MEANINGS, SWITCHES
+from mrsa_agents.training.hyperparameters import MEANINGS, SWITCHES
 from mrsa_baselines import Entry
 from mrsa_experiments.benchmark import entries
 from mrsa_gym import InputError, Scenario, load_scenario

@@ -11,7 +11,7 @@ examples:
 import argparse
 import re
 
-from mrsa_agents.hyperparameters import MEANINGS
+from mrsa_agents.training.hyperparameters import MEANINGS
 from mrsa_experiments.commands import flags, sweep_flags
 from mrsa_experiments.sweeps.grid import grid
 from mrsa_experiments.sweeps.views import plot_sweep, print_sweep

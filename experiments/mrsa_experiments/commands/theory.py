@@ -9,9 +9,9 @@ import argparse
 import numpy as np
 
 from mrsa_baselines import bounds, theory
-from mrsa_baselines.classes import classes_of
-from mrsa_baselines.fixed import free_table
-from mrsa_baselines.overlaps import best_without_coding, overlaps_of
+from mrsa_baselines.rules.classes import classes_of
+from mrsa_baselines.rules.fixed import free_table
+from mrsa_baselines.rules.overlaps import best_without_coding, overlaps_of
 from mrsa_baselines.theory.coding import LONGEST_FRAME
 from mrsa_experiments.benchmark import tables
 from mrsa_experiments.commands import flags

@@ -17,8 +17,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mrsa_agents.hyperparameters import Hyperparameters
-from mrsa_agents.runs import CurvePoint, Run
+from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.runs import CurvePoint, Run
 from mrsa_baselines import Entry
 from mrsa_experiments.benchmark import comparison, entries, tables
 from mrsa_experiments.commands import flags
@@ -29,7 +29,7 @@ from mrsa_gym.storage import Document, stamped
 from mrsa_gym.uplinks import is_built_in
 
 if TYPE_CHECKING:
-    from mrsa_agents.trainer import Trainer
+    from mrsa_agents.training.trainer import Trainer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +53,9 @@ def run(options: argparse.Namespace) -> Document:
     names = options.policy or entries.default_baselines(job.scenario)
     if job.settings.learn_split and not options.policy:
         names.append(entries.searched_rule(job.scenario))
-    from mrsa_agents import training  # Torch is slow to import, so mistakes are reported first.
+    from mrsa_agents.training import (
+        api as training,  # Torch is slow to import, so mistakes are reported first.
+    )
     from mrsa_experiments.benchmark import plots, policy_picture
 
     rivals = comparison.fit(names, job.scenario, flags.scenario_name(options), tracked)

@@ -55,8 +55,8 @@ def training(seconds: float) -> Iterator[Result]:
     import torch
     from stable_baselines3 import PPO
 
-    from mrsa_agents.hyperparameters import Hyperparameters
-    from mrsa_agents.trainer import Trainer
+    from mrsa_agents.training.hyperparameters import Hyperparameters
+    from mrsa_agents.training.trainer import Trainer
 
     torch.set_num_threads(1)  # More threads only slow the stock networks down.
     trainer = Trainer(load_scenario("code"), Hyperparameters(steps=10**12), seed=0)

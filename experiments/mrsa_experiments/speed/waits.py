@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import gymnasium
 
 from mrsa_agents import train
-from mrsa_baselines import tuning
-from mrsa_baselines.held_out import samples_of
+from mrsa_baselines.tuning import tuned as tuning
+from mrsa_baselines.tuning.paired import samples_of
 from mrsa_experiments.speed.races import CARTPOLE, SLOW_ROUNDS, Result
 from mrsa_experiments.speed.timing import Work, speeds, stepping
 from mrsa_gym import InputError, load_scenario

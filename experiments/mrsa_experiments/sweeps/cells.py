@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mrsa_agents import Agent
-from mrsa_agents.hyperparameters import Hyperparameters
+from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_baselines import Entry
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.comparison import compare
@@ -114,7 +114,7 @@ def _measure(cell: Cell, scenario: Scenario) -> Outcome:
         find = entries.at_good_split if cell.finds_split else entries.entry
         entry = find(cell.policy, scenario, cell.shipped_for)
     else:
-        from mrsa_agents.training import train  # A sweep of baselines needs no torch.
+        from mrsa_agents.training.api import train  # A sweep of baselines needs no torch.
 
         usual: dict[str, Any] = {"learn_split": cell.finds_split}
         agent = train(scenario, seed=cell.seed, **usual | cell.hyperparameters)

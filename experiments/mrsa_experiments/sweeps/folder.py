@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mrsa_baselines.upper_bounds import Bounds
+from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark import tables
 from mrsa_experiments.benchmark.records import Row
 from mrsa_experiments.sweeps import executors

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mrsa_agents.hyperparameters import MEANINGS, Hyperparameters
+from mrsa_agents.training.hyperparameters import MEANINGS, Hyperparameters
 from mrsa_baselines.catalogue import parse_name
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.sweeps.cells import CarriedLog, Cell

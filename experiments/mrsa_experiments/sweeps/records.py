@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mrsa_baselines.upper_bounds import Bounds
+from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark.records import Row, Settings
 from mrsa_experiments.benchmark.tables import flat
 from mrsa_gym import Scenario

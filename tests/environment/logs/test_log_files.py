@@ -20,9 +20,9 @@ from log_samples import (
     json_lines,
     plain_table,
 )
-
-from mrsa_agents.hyperparameters import Hyperparameters
 from mrsa_agents.runs import Run
+
+from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_experiments.cli import main
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.logs import LogWarning, limits, read_log

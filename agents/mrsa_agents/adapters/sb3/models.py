@@ -12,13 +12,13 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 
+from mrsa_agents.adapters.sb3.files import saved_network, saved_normaliser
+from mrsa_agents.adapters.sb3.frames import Frames
+from mrsa_agents.adapters.sb3.policies import stock_policy
 from mrsa_agents.agent import Agent
 from mrsa_agents.encoding import Encoder
-from mrsa_agents.networks import RelayActorCritic
-from mrsa_agents.sb3_files import saved_network, saved_normaliser
-from mrsa_agents.sb3_frames import Frames
-from mrsa_agents.sb3_policies import stock_policy
-from mrsa_agents.training_view import CRITIC_COLUMNS
+from mrsa_agents.training.networks import RelayActorCritic
+from mrsa_agents.training.view import CRITIC_COLUMNS
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.policies import Policy
 from mrsa_gym.scenario.loading import ScenarioLike

@@ -11,24 +11,24 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from mrsa_agents import rivals
+from mrsa_agents.adapters.sb3.vec_env import endless_env
 from mrsa_agents.agent import BEST_SPLIT, Agent
-from mrsa_agents.critics import Columns
 from mrsa_agents.encoding import Encoder
-from mrsa_agents.hyperparameters import Hyperparameters
-from mrsa_agents.networks import RelayActorCritic
-from mrsa_agents.ppo import RelayPPO, SlicedBuffer
-from mrsa_agents.price import keenness_for_budget, made_keener
-from mrsa_agents.runs import CurvePoint
-from mrsa_agents.starts import imitate
-from mrsa_agents.training_view import TrainingView
-from mrsa_agents.vec_env import endless_env
+from mrsa_agents.training import rivals
+from mrsa_agents.training.budget import keenness_for_budget, made_keener
+from mrsa_agents.training.critics import Columns
+from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.networks import RelayActorCritic
+from mrsa_agents.training.ppo import RelayPPO, SlicedBuffer
+from mrsa_agents.training.runs import CurvePoint
+from mrsa_agents.training.starts import imitate
+from mrsa_agents.training.view import TrainingView
 from mrsa_baselines import Entry, baseline
 from mrsa_baselines.catalogue import best_rule
-from mrsa_baselines.held_out import is_record, parts_of
-from mrsa_baselines.rule import Rule
-from mrsa_baselines.search import Track
-from mrsa_baselines.splits import best_split
+from mrsa_baselines.rules.rule import Rule
+from mrsa_baselines.tuning.held_out import is_record, parts_of
+from mrsa_baselines.tuning.search import Evaluator
+from mrsa_baselines.tuning.splits import best_split
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.inputs import limits
 from mrsa_gym.policies import Policy
@@ -237,7 +237,7 @@ class Trainer:
 
     def _keep_if_best(self) -> None:
         agent = rivals.sharpened(self.agent())
-        score = Track(self._learned_on(), simulate=True).score(agent)
+        score = Evaluator(self._learned_on(), simulate=True).score(agent)
         if score > self.progress.best_score:
             self._best, self.progress.best_score = agent.weights, score
 

@@ -7,14 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mrsa_gym import Scenario, Traffic, Uplink, uplinks
-from mrsa_gym.evaluation import SLOTS, Plan, half_width, measure
-from mrsa_gym.policies import Policy, scenario_for
 from mrsa_gym.scenario.split import shares_of_rate
 from mrsa_gym.seeds import Purpose
 
 _FITTED_SHARE = 0.7
-_SLIVER = 0.003
-_FRESH_SEED = 1  # Searches run on seed 0.
 
 
 class Parts(NamedTuple):
@@ -58,21 +54,6 @@ def parts_of(scenario: Scenario) -> Parts:
     settings["split"] = shares_of_rate(scenario)
     excerpts = _excerpts(scenario.source, scenario.relays)
     return Parts(*(Scenario(**settings | {"uplink": excerpt}) for excerpt in excerpts))
-
-
-def samples_of(policy: Policy, scenario: Scenario, slots: int = SLOTS) -> np.ndarray:
-    """Throughputs on tuning traffic that no search has met, to be compared in pairs."""
-    plan = Plan.of([scenario], slots)
-    return measure(
-        policy, scenario_for(policy, scenario), plan, Purpose.TUNING, _FRESH_SEED
-    ).samples
-
-
-def clearly_beats(policy: Policy, plainer: Policy, scenario: Scenario) -> bool:
-    """A sliver of a gain is not worth the risk that a log's traffic changes."""
-    plain = samples_of(plainer, scenario)
-    gain = samples_of(policy, scenario) - plain
-    return bool(gain.mean() > max(half_width(gain), _SLIVER * plain.mean()))
 
 
 @functools.lru_cache(maxsize=8)

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from mrsa_agents.encoding import Encoder
-from mrsa_agents.training_view import TrainingView
+from mrsa_agents.training.view import TrainingView
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.inputs import limits
 from mrsa_gym.scenario.loading import ScenarioLike

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrsa_baselines import fixed
-from mrsa_baselines.budget import within_budget
-from mrsa_baselines.classes import classes_of
-from mrsa_baselines.filtering import Filter, Model
-from mrsa_baselines.overlaps import overlaps_of
-from mrsa_baselines.rule import NO_LIMIT, Rule
-from mrsa_baselines.search import Move, Track, climb
+from mrsa_baselines.rules import fixed
+from mrsa_baselines.rules.classes import classes_of
+from mrsa_baselines.rules.filtering import Filter, Model
+from mrsa_baselines.rules.overlaps import overlaps_of
+from mrsa_baselines.rules.rule import NO_LIMIT, Rule
+from mrsa_baselines.tuning.budget import within_budget
+from mrsa_baselines.tuning.search import Evaluator, Move, hill_climb
 from mrsa_gym import CODE, DROP, FORWARD, InputError, Scenario
 from mrsa_gym.scenario.split import relay_rates
 
@@ -27,14 +27,16 @@ _BARS = -0.01, 1.01  # at which a filter takes everything, and nothing
 def threshold(scenario: Scenario) -> Rule:
     """For each relay and class, the best n in "forward while the queue is shorter than n"."""
     rounds = _limit_rounds(scenario, [slice(None)])
-    return climb(_threshold_starts(scenario), rounds, Track(scenario))
+    return hill_climb(_threshold_starts(scenario), rounds, Evaluator(scenario))
 
 
 @functools.lru_cache(maxsize=64)
 def take_turns(scenario: Scenario) -> Rule:
     """The same with one n on a relay's turn and another off it."""
     starts = [fixed.take_turns(scenario), threshold(scenario)]
-    return climb(starts, _limit_rounds(scenario, [slice(0, 1), slice(1, 2)]), Track(scenario))
+    return hill_climb(
+        starts, _limit_rounds(scenario, [slice(0, 1), slice(1, 2)]), Evaluator(scenario)
+    )
 
 
 @functools.lru_cache(maxsize=64)
@@ -45,8 +47,8 @@ def hybrid(scenario: Scenario) -> Rule:
         starts.append(threshold(scenario))
     else:
         starts += _coding_starts(scenario)
-    track = Track(scenario, simulate=bool(scenario.field))
-    return climb(starts, _mixing_rounds(scenario, _groups(scenario)), track)
+    track = Evaluator(scenario, simulate=bool(scenario.field))
+    return hill_climb(starts, _mixing_rounds(scenario, _groups(scenario)), track)
 
 
 @functools.lru_cache(maxsize=64)
@@ -67,7 +69,7 @@ def filter_rule(scenario: Scenario) -> Rule:
     groups = [np.kron(cells, half) for cells in _groups(scenario) for half in halves]
     rounds = _mixing_rounds(scenario, groups)
     rounds.insert(1, [functools.partial(_move_bar, step) for step in (-0.1, 0.1)])
-    return climb(starts, rounds, Track(scenario))
+    return hill_climb(starts, rounds, Evaluator(scenario))
 
 
 def _mixing_rounds(scenario: Scenario, groups: list[Cells]) -> list[list[Move[Rule]]]:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrsa_baselines.overlaps import kinds_of, told_overlaps
-from mrsa_baselines.rule import Rule, Tables, class_of, relay_of, respond
+from mrsa_baselines.rules.overlaps import kinds_of, told_overlaps
+from mrsa_baselines.rules.rule import Rule, Tables, class_of, relay_of, respond
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.playing import Kernel
 from mrsa_gym.uplinks.kind import Formulas

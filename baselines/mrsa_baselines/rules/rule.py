@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrsa_baselines.classes import Classes
+from mrsa_baselines.rules.classes import Classes
 from mrsa_gym import CODE, DROP, FORWARD, Features, Scenario
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.playing import Kernel

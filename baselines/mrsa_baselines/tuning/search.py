@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from mrsa_baselines import exact
+from mrsa_baselines.exact import throughput as exact
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation import Plan
 from mrsa_gym.kernel.state import COUNTERS
@@ -20,7 +20,7 @@ from mrsa_gym.simulator import Simulator
 
 Point = TypeVar("Point")
 Move = Callable[[Point], Point | None]  # None where it would change nothing
-Laps = Iterator[np.ndarray]
+Estimates = Iterator[np.ndarray]
 """Ever better estimates of a throughput, each with an entry for each environment."""
 
 _SLOTS, _ENVS = 400_000, 32
@@ -34,7 +34,7 @@ _LEAST_GAIN = 2e-5
 _HOPELESS = 1.3
 
 
-class Track:
+class Evaluator:
     """Scores policies in one scenario: exactly where that is quick, else on common traffic."""
 
     def __init__(self, scenario: Scenario, *, simulate: bool = False) -> None:
@@ -42,7 +42,7 @@ class Track:
         self._scenario = scenario
         self._is_exact = not simulate and exact.state_count(scenario) <= _MOST_EXACT_STATES
 
-    def __call__(self, policy: Policy) -> Laps:
+    def __call__(self, policy: Policy) -> Estimates:
         with contextlib.suppress(exact.NoExactValue):
             if self._is_exact and not has_memory(policy):
                 exact.check_scenario(self._scenario)
@@ -53,7 +53,7 @@ class Track:
     def score(self, policy: Policy) -> float:
         return float([*self(policy)][-1].mean())
 
-    def _simulated(self, policy: Policy) -> Laps:
+    def _simulated(self, policy: Policy) -> Estimates:
         match, (warm_up, *ends) = self._course
         match.start(policy).totals(warm_up)
         delivered = np.zeros(match.simulator.envs)
@@ -77,8 +77,10 @@ class Track:
         return Match(simulator, Purpose.TUNING, 0), [warm_up, *ends]
 
 
-def climb(
-    starts: Iterable[Point], rounds: Iterable[Sequence[Move[Point]]], run: Callable[[Point], Laps]
+def hill_climb(
+    starts: Iterable[Point],
+    rounds: Iterable[Sequence[Move[Point]]],
+    run: Callable[[Point], Estimates],
 ) -> Point:
     """From the best start, repeat each round's moves until none gains or the budget is spent."""
     best, *others = starts
@@ -101,7 +103,7 @@ def climb(
     return best
 
 
-def _overtakes(laps: Laps, leader: list[np.ndarray], margin: float) -> list[np.ndarray] | None:
+def _overtakes(laps: Estimates, leader: list[np.ndarray], margin: float) -> list[np.ndarray] | None:
     """The candidate's laps if it ends ahead."""
     finished = []
     for own, rival in zip(laps, leader, strict=True):

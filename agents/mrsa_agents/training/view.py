@@ -10,7 +10,7 @@ from gymnasium.vector import VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from mrsa_agents.encoding import Encoder, encode_all
-from mrsa_agents.price import PriceControl
+from mrsa_agents.training.budget import PriceControl
 from mrsa_gym import DROP
 from mrsa_gym.kernel.hidden import OF_NETWORK, OF_RELAY
 from mrsa_gym.kernel.jit import compiled

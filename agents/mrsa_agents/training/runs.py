@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mrsa_agents.agent import AGENT_FILE
-from mrsa_agents.hyperparameters import Hyperparameters
+from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_gym import InputError, Scenario, storage
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.scenario.loading import RUN_FILE

@@ -7,7 +7,7 @@ import torch
 from gymnasium.spaces import Discrete
 from stable_baselines3.common.vec_env import VecNormalize
 
-from mrsa_agents.sb3_frames import Frames
+from mrsa_agents.adapters.sb3.frames import Frames
 
 
 class StockPolicy:

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from mrsa_agents.agent import Agent
-from mrsa_baselines.budget import within_budget
+from mrsa_baselines.tuning.budget import within_budget
 from mrsa_gym import FORWARD, Scenario
 
 _SMOOTHING = 0.02

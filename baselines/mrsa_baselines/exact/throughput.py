@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from mrsa_baselines.overlaps import kinds_of
-from mrsa_baselines.queue_chain import advance_queues
+from mrsa_baselines.exact.queue_chain import advance_queues
+from mrsa_baselines.rules.overlaps import kinds_of
 from mrsa_gym import CODE, DROP, FORWARD, Features, InputError
 from mrsa_gym.kernel.state import GRANT
 from mrsa_gym.policies import Policy, answer, has_memory, is_centralised, scenario_for

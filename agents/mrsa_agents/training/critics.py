@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from mrsa_agents.encoding import Encoder
-from mrsa_agents.training_view import CRITIC_COLUMNS, LACKING, SHARED
+from mrsa_agents.training.view import CRITIC_COLUMNS, LACKING, SHARED
 from mrsa_gym import Features, Scenario
 
 _LEAK = 0.1  # Without one, most units die at our learning rate.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsa_baselines.classes import PRIOR_PACKETS, Classes
+from mrsa_baselines.rules.classes import PRIOR_PACKETS, Classes
 from mrsa_baselines.theory.forwarding import fill
 from mrsa_baselines.theory.uplink import interferers
 from mrsa_gym import Scenario

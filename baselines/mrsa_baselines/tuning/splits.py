@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mrsa_baselines import fixed
-from mrsa_baselines.classes import classes_of
-from mrsa_baselines.overlaps import overlaps_of
-from mrsa_baselines.search import Laps, Track, climb
+from mrsa_baselines.rules import fixed
+from mrsa_baselines.rules.classes import classes_of
+from mrsa_baselines.rules.overlaps import overlaps_of
+from mrsa_baselines.tuning.search import Estimates, Evaluator, hill_climb
 from mrsa_gym import Scenario
 from mrsa_gym.policies import Policy
 from mrsa_gym.scenario.split import shares_of, shares_of_rate
@@ -39,11 +39,11 @@ def best_split(scenario: Scenario, family: Callable[[Scenario], tuple[Policy, Sc
         for step in (0.04, 0.02, 0.01)
     ]
 
-    def run(shares: Shares) -> Laps:
+    def run(shares: Shares) -> Estimates:
         policy, played = family(scenario.replace(split=shares))
-        return Track(played)(policy)
+        return Evaluator(played)(policy)
 
-    return climb(dict.fromkeys(starts), rounds, run)
+    return hill_climb(dict.fromkeys(starts), rounds, run)
 
 
 def _move(relay: int, step: float, shares: Shares) -> Shares | None:

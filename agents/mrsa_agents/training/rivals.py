@@ -7,8 +7,10 @@ import numpy as np
 
 from mrsa_agents.agent import Agent
 from mrsa_baselines import Entry
-from mrsa_baselines.held_out import clearly_beats, is_record, parts_of, samples_of
-from mrsa_baselines.search import Track, climb
+from mrsa_baselines.tuning.held_out import is_record, parts_of
+from mrsa_baselines.tuning.paired import beats as clearly_beats
+from mrsa_baselines.tuning.paired import samples_of
+from mrsa_baselines.tuning.search import Evaluator, hill_climb
 from mrsa_gym import FORWARD, Scenario
 from mrsa_gym.evaluation import SLOTS, half_width
 from mrsa_gym.policies import Policy
@@ -35,8 +37,8 @@ def better_start(agent: Agent, rule: Entry | None, scenario: Scenario) -> Policy
     relays, actions = range(scenario.relays), range(FORWARD, scenario.actions)
     groups = [list(relays), *([k] for k in relays)]
     leaps = [functools.partial(_held, group, action) for group in groups for action in actions]
-    track = Track(scenario, simulate=True)
-    leapt = climb([sharp], [leaps], track)
+    track = Evaluator(scenario, simulate=True)
+    leapt = hill_climb([sharp], [leaps], track)
     gains = track.score(leapt) > _CLEAR_LEAD * track.score(sharp)
     if rule and not beats(leapt if gains else sharp, rule, scenario):
         return rule

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from mrsa_agents.encoding import Encoder
-from mrsa_agents.networks import Actor
+from mrsa_agents.training.networks import Actor
 from mrsa_gym import Scenario
 from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy

@@ -9,10 +9,10 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
-from mrsa_agents.critics import LuckCritic
 from mrsa_agents.inference import Network, explore
-from mrsa_agents.networks import RelayActorCritic
-from mrsa_agents.training_view import CRITIC_COLUMNS
+from mrsa_agents.training.critics import LuckCritic
+from mrsa_agents.training.networks import RelayActorCritic
+from mrsa_agents.training.view import CRITIC_COLUMNS
 
 _CHUNK = 2048  # slots that the critic takes at once, so that they stay in the cache
 _SMOOTHING = 0.02

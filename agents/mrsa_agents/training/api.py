@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mrsa_agents.agent import AGENT_FILE, Agent
-from mrsa_agents.hyperparameters import Hyperparameters
-from mrsa_agents.runs import CHECKPOINT_FILE, CURVE_FILE, CurvePoint, Run
-from mrsa_agents.trainer import Checkpoint, Progress, Trainer
+from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.runs import CHECKPOINT_FILE, CURVE_FILE, CurvePoint, Run
+from mrsa_agents.training.trainer import Checkpoint, Progress, Trainer
 from mrsa_gym import InputError, load_scenario, storage
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.scenario.loading import ScenarioLike

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsa_baselines.overlaps import best_without_coding, told_overlaps
+from mrsa_baselines.rules.overlaps import best_without_coding, told_overlaps
 from mrsa_baselines.theory import optimal_sfp
 from mrsa_gym import load_scenario
 from mrsa_gym.scenario.loading import ScenarioLike

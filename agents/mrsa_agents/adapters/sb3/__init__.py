@@ -1,0 +1,1 @@
+"""The environments and models of Stable-Baselines3."""

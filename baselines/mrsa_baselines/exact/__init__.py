@@ -1,0 +1,1 @@
+"""Throughputs without simulation."""

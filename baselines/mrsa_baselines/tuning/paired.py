@@ -1,0 +1,36 @@
+"""The one test by which tuning and training choose between two policies."""
+
+import numpy as np
+
+from mrsa_baselines.tuning.held_out import is_record
+from mrsa_gym import Scenario
+from mrsa_gym.evaluation import SLOTS, Plan, half_width, measure
+from mrsa_gym.policies import Policy, scenario_for
+from mrsa_gym.seeds import Purpose
+
+SLIVER = 0.003
+"""A relative gain that is too small to take a risk for."""
+_FRESH_SEED = 1  # Searches run on seed 0.
+
+
+def samples_of(policy: Policy, scenario: Scenario, slots: int = SLOTS) -> np.ndarray:
+    """Throughputs on tuning traffic that no search has met, to be compared in pairs."""
+    plan = Plan.of([scenario], slots)
+    return measure(
+        policy, scenario_for(policy, scenario), plan, Purpose.TUNING, _FRESH_SEED
+    ).samples
+
+
+def beats(policy: Policy, rival: Policy, scenario: Scenario, second_look: bool = False) -> bool:
+    """Whether the lead on common traffic is more than half of its 95% interval's half-width.
+
+    With `second_look`, a close call is measured again over four times as many slots. A log's
+    traffic may change, so there the lead must pass the whole half-width, and a `SLIVER`.
+    """
+    theirs = samples_of(rival, scenario)
+    lead = samples_of(policy, scenario) - theirs
+    if is_record(scenario):
+        return bool(lead.mean() > max(half_width(lead), SLIVER * theirs.mean()))
+    if second_look and abs(lead.mean()) <= half_width(lead):
+        lead = samples_of(policy, scenario, 4 * SLOTS) - samples_of(rival, scenario, 4 * SLOTS)
+    return bool(lead.mean() > half_width(lead) / 2)
