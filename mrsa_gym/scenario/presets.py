@@ -16,14 +16,6 @@ _WEATHER = {
     "horizon": 5000,
 }
 
-ENV_IDS: dict[str, dict[str, Any]] = {
-    "mrsa/Forward-v0": _FORWARD,
-    "mrsa/Code-v0": _CODE,
-    "mrsa/Frame-v0": _FRAME,
-    "mrsa/Priced-v0": _PRICED,
-    "mrsa/Weather-v0": _WEATHER,
-}
-
 SUITE: dict[str, dict[str, Any]] = {
     "tiny-buffer": _FORWARD | {"rate": 0.45, "buffer": 2},
     "forward": _FORWARD,
@@ -36,4 +28,20 @@ SUITE: dict[str, dict[str, Any]] = {
     "frame": _FRAME,
     "conjecture": _PRICED | {"rate": 0.45, "sensing": 3},
     "weather": _WEATHER,
+    # The rate is what the policy with the highest reward spends.
+    "roles": _PRICED | {"relays": 8, "rate": 0.7519, "sensing": 3},
+    "crowd": _FORWARD | {"relays": 8, "rate": 0.9, "buffer": 3, "split": "equal"},
+}
+
+ENV_IDS: dict[str, dict[str, Any]] = {
+    "mrsa/Forward-v0": _FORWARD,
+    "mrsa/Code-v0": _CODE,
+    "mrsa/Frame-v0": _FRAME,
+    "mrsa/Priced-v0": _PRICED,
+    "mrsa/Weather-v0": _WEATHER,
+    "mrsa/Roles-v0": SUITE["roles"],
+    "mrsa/Queues-v0": SUITE["tiny-buffer"],
+    "mrsa/Timing-v0": SUITE["equal-split"],
+    "mrsa/Crowd-v0": SUITE["crowd"],
+    "mrsa/Exploration-v0": SUITE["code-25"],
 }
