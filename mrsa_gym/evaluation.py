@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.kernel.state import COUNTERS
-from mrsa_gym.playing import Match
+from mrsa_gym.playing import Match, cycle
 from mrsa_gym.policies import Policy, is_centralised, scenario_for
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike
+from mrsa_gym.scenario.split import relay_rates
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
 from mrsa_gym.simulator.allocation import bytes_per_env
@@ -69,7 +71,7 @@ class Plan(NamedTuple):
         """For about `slots` measured slots in each of the scenarios."""
         slots = values.whole("slots", slots, 1, limits.SLOTS)
         warm_up = min(max(map(_warm_up_slots, scenarios)), longest_warm_up)
-        # Runs stay long, so that neither the warm-up nor the phase of the grants matters much.
+        # Runs stay long, so that the warm-up takes at most half of the time.
         envs = np.clip(slots // max(warm_up, _SHORTEST_RUN), _FEWEST_ENVS, _MOST_ENVS)
         envs = max(2, min(int(envs), _MEMORY_BYTES // max(map(bytes_per_env, scenarios))))
         return cls(envs, warm_up, math.ceil(slots / envs))
@@ -77,8 +79,8 @@ class Plan(NamedTuple):
     def schedule(self, scenario: Scenario, record: int | None) -> tuple[int, int, list[int]]:
         """The environments, their warm-up and the stretches to measure, for a record's length."""
         if record is None:
-            frames = (_round_up(slots, scenario.period) for slots in (self.warm_up, self.slots))
-            return self.envs, next(frames), list(frames)
+            warm_up = _round_up(self.warm_up, scenario.period)
+            return self.envs, warm_up, [_round_up(self.slots, cycle(scenario))]
         # From wherever the warm-up ends, all environments go round the record. They differ in
         # their random choices only.
         rounds = max(1, self.envs * self.slots // record)
@@ -97,6 +99,8 @@ def evaluate(
     """
     scenario = scenario_for(policy, scenario)
     plan, centralised = Plan.of([scenario], slots), is_centralised(policy, scenario)
+    if notice := warm_up_notice([scenario], plan.warm_up):
+        warnings.warn(notice, stacklevel=2)
     return measure(policy, scenario, plan, Purpose.EVALUATION, seed, centralised)
 
 
@@ -112,7 +116,7 @@ def measure(
     length = scenario.source.for_purpose(purpose).length
     envs, warm_up, stretches = plan.schedule(scenario, length)
     simulator = Simulator(scenario, envs, purpose=purpose, stock=min(_STOCK, plan.slots))
-    match = Match(simulator, purpose, seed).start(policy, centralised)
+    match = Match(simulator, purpose, seed, staggered=length is None).start(policy, centralised)
     totals = np.array([match.totals(slots) for slots in (warm_up, *stretches)])[1:]
     if length is None:
         samples = totals[0, :, COUNTERS.index("delivered")] / stretches[0]
@@ -122,12 +126,16 @@ def measure(
         samples = _without_edges(laps.mean(axis=0))
     measured = envs * sum(stretches)
     mean = dict(zip(COUNTERS, (totals.sum(axis=(0, 1)) / measured).tolist(), strict=True))
-    # A record may hand on packets from its warm-up, but it delivers no more than it holds.
-    throughput = mean["delivered"] if length is None else min(mean["delivered"], mean["collected"])
+    # A window may hold a grant more than its share, or hand on packets from its warm-up. In the
+    # long run neither the rate nor what a record holds is exceeded.
+    most = _most_delivered(scenario, purpose)
+    throughput = min(mean["delivered"], most if length is None else mean["collected"])
+    # Equal samples do not rule out an event that is too rare to be among them: the rule of three.
+    spread = max(half_width(samples), 3 / measured if throughput else 0)
     losses: dict[str, Any] = {name: mean[name] for name in _LOSSES}
     return Evaluation(
         throughput=throughput,
-        ci95=interval(throughput, samples, 0, _most_delivered(scenario, purpose)),
+        ci95=interval(throughput, spread, 0, most),
         rate_used=mean["sent"],
         collected=mean["collected"],
         duplicate=mean["duplicate"],
@@ -142,9 +150,18 @@ def measure(
     )
 
 
-def interval(mean: float, samples: np.ndarray, low: float, high: float) -> tuple[float, float]:
-    """The 95% interval, within the range that is possible."""
-    spread = half_width(samples)
+def warm_up_notice(scenarios: Sequence[Scenario], warm_up: int) -> str | None:
+    """A sentence for the user if the warm-up is shorter than one of the scenarios needs."""
+    if (needed := max(map(_warm_up_slots, scenarios))) <= warm_up:
+        return None
+    return (
+        f"The warm-up was cut to {warm_up:,} slots, and the slowest relay's buffer may need "
+        f"{needed:,} to settle, so throughput and delay may read low."
+    )
+
+
+def interval(mean: float, spread: float, low: float, high: float) -> tuple[float, float]:
+    """From `spread` below the mean to as far above it, within the range that is possible."""
     return max(mean - spread, min(low, mean)), min(mean + spread, max(high, mean))
 
 
@@ -172,18 +189,23 @@ def _without_edges(stretches: np.ndarray) -> np.ndarray:
 
 def _most_delivered(scenario: Scenario, purpose: Purpose) -> float:
     uplink = scenario.source.for_purpose(purpose)
-    if uplink.length is None:
-        return scenario.relays
-    # Another record could hold other packets, but no more of them in one slot.
-    in_a_slot = (uplink.sample(scenario.relays).heard == np.arange(scenario.relays)).sum(1).max()
+    in_a_slot = relays = scenario.relays
+    if uplink.length is not None:
+        # Another record could hold other packets, but no more of them in one slot.
+        in_a_slot = (uplink.sample(relays).heard == np.arange(relays)).sum(1).max()
     return float(in_a_slot if scenario.has_budget else min(in_a_slot, scenario.rate))
 
 
 def _warm_up_slots(scenario: Scenario) -> int:
-    """A queue that is fed as fast as it is served needs some buffer² slots to forget its start."""
+    """A queue that is fed as fast as it is served forgets its start in some buffer² grants."""
     if not scenario.is_stream:
         return _SETTLING_MEMORY if scenario.formulas and scenario.formulas.switches else 0
-    return 500 + 7 * scenario.buffer**2 + (scenario.deadline or 0)
+    slowest = min(filter(None, relay_rates(scenario)), default=1)
+    # No packet waits beyond its deadline, and a fast relay's queue moves only as packets arrive.
+    per_grant = max(
+        min(1 / slowest, math.inf if scenario.deadline is None else scenario.deadline), 7
+    )
+    return 500 + math.ceil(per_grant * scenario.buffer**2) + (scenario.deadline or 0)
 
 
 def _round_up(slots: int, unit: int) -> int:

@@ -1,6 +1,7 @@
 """From a policy to actions: in a user's own loop, and in a simulator."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,10 +12,14 @@ from mrsa_gym.errors import InputError
 from mrsa_gym.inputs import limits
 from mrsa_gym.kernel import rollout, step, threads
 from mrsa_gym.kernel.jit import Pointer, specialised
-from mrsa_gym.kernel.state import COUNTERS
+from mrsa_gym.kernel.state import COUNTERS, GRANT
 from mrsa_gym.policies import Policy, answer, initial_state, widened
+from mrsa_gym.scenario import Scenario
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.simulator import Simulator, counts
+
+# Far more slots than a window, and too few for rates that differ by rounding to drift apart.
+_LATEST_START = 2**20
 
 
 class Player:
@@ -92,13 +97,20 @@ class Match:
     """One policy after another in a simulator, from an empty network and without end.
 
     Under one seed, all policies meet the same traffic and draw with the same random numbers.
+    If `staggered`, each environment starts at a random place in the schedule of grants. On one
+    common clock they would all round their grants alike, and no interval would show that error.
     """
 
-    def __init__(self, simulator: Simulator, purpose: Purpose, seed: int) -> None:
+    def __init__(
+        self, simulator: Simulator, purpose: Purpose, seed: int, staggered: bool = False
+    ) -> None:
         first = first_seed(purpose, seed)
         simulator.seed({env: np.random.default_rng(first + env) for env in range(simulator.envs)})
         self.simulator, self.out = simulator, simulator.reset()
-        self._key = np.random.default_rng(first + limits.ENVS).integers(2**63, dtype=np.uint64)
+        random, unit = np.random.default_rng(first + limits.ENVS), cycle(simulator.scenario)
+        self._key = random.integers(2**63, dtype=np.uint64)
+        starts = random.integers(_LATEST_START, size=simulator.envs) // unit * unit
+        self._starts = starts if staggered else None
         self._rows = self.out.rows.reshape(-1, self.out.rows.shape[-1])
         self._actions = np.zeros(self.out.rows.shape[:2], np.int64)
         self._drawn = 0
@@ -107,6 +119,8 @@ class Match:
         """A second start needs a simulator that still has all of the first one's traffic."""
         if self._drawn:
             self.simulator.rewind(self.out)
+        if self._starts is not None:
+            self._set_clocks(self._starts)
         self._policy, self._drawn = policy, 0
         self._state = initial_state(policy, len(self._rows))
         self._compiled: tuple[Pointer, Callable[..., Any]] | None = None
@@ -142,6 +156,18 @@ class Match:
             totals += counts(self.out.tallies)
         return totals
 
+    def _set_clocks(self, starts: np.ndarray) -> None:
+        """Give each environment's relays the credit that they would hold after so many slots."""
+        simulator, scenario = self.simulator, self.simulator.scenario
+        if scenario.has_budget:
+            return
+        rates, relays = simulator.state.links["rate"], simulator.state.relays
+        relays["credit"] = starts[:, None] * rates % GRANT
+        if scenario.is_stream:
+            waits = (GRANT - 1 - relays["credit"]) // np.maximum(rates, 1)
+            relays["wait"] = np.where(rates, waits, relays["wait"])
+        self.out.rows[:] = simulator.reset(np.zeros(simulator.envs, bool)).rows
+
     def _roll_out(self, kernel: Kernel, slots: int, totals: np.ndarray) -> int:
         count = len(self._rows)
         memory = np.empty((count, 0), np.float32) if self._state is None else self._state
@@ -164,6 +190,11 @@ class Match:
     def _step(self) -> Pointer:
         arguments = *self.simulator.kernel_arguments, self._actions, self.out, threads.alone(1)
         return Pointer(step.step, *arguments)
+
+
+def cycle(scenario: Scenario) -> int:
+    """The slots after which both the relays' turns and the frames start again."""
+    return math.lcm(scenario.relays, scenario.period)
 
 
 def _draw(

@@ -12,7 +12,7 @@ from mrsa_baselines.rules.rule import Rule
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.records import Agents, Estimate, Kind, Method, Results, Row
 from mrsa_gym import Evaluation, InputError, Scenario, load_scenario
-from mrsa_gym.evaluation import SLOTS, Plan, measure
+from mrsa_gym.evaluation import SLOTS, Plan, measure, warm_up_notice
 from mrsa_gym.policies import Policy, is_centralised
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.scenario.split import shares_of_rate
@@ -68,7 +68,9 @@ def compare(
     if not contenders or len(by_name) < len(contenders):
         raise InputError("a benchmark needs one or more policies, each with a name of its own")
     centralised = {name: is_centralised(e.policy, e.scenario) for name, e in by_name.items()}
-    plan = Plan.of([entry.scenario for entry in contenders], slots)
+    played = [entry.scenario for entry in contenders]
+    plan = Plan.of(played, slots)
+    notice = warm_up_notice(played, plan.warm_up)
     measured: dict[str, Evaluation] = {}
 
     def row_of(name: str) -> Row:
@@ -99,7 +101,7 @@ def compare(
     return Results(
         scenario,
         limits,
-        Method(seed, first.slots, first.warm_up, len(first.samples), logged),
+        Method(seed, first.slots, first.warm_up, len(first.samples), logged, notice),
         list(map(paired, rows)),
         Agents(len(trained), *Estimate.of(trained, (0, limits.capacity)))
         if len(trained) > 1

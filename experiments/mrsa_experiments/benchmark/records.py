@@ -10,7 +10,7 @@ import numpy as np
 from mrsa_baselines.ceilings import Ceiling
 from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_gym import Scenario
-from mrsa_gym.evaluation import interval
+from mrsa_gym.evaluation import half_width, interval
 from mrsa_gym.storage import Document
 
 Interval = tuple[float, float]
@@ -28,10 +28,8 @@ class Estimate(NamedTuple):
         cls, samples: Sequence[float] | np.ndarray, possible: Interval = (-math.inf, math.inf)
     ) -> "Estimate":
         """The mean of independent samples, with its 95% interval if there are two or more."""
-        mean = float(np.mean(samples))
-        return cls(
-            mean, interval(mean, np.asarray(samples), *possible) if len(samples) > 1 else None
-        )
+        mean, spread = float(np.mean(samples)), half_width(np.asarray(samples))
+        return cls(mean, interval(mean, spread, *possible) if len(samples) > 1 else None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,6 +96,8 @@ class Method(NamedTuple):
     warm_up: int
     samples: int
     logged_packets: int | None
+    warm_up_notice: str | None = None
+    """Says so if the limit on the warm-up cut it short."""
 
 
 class Agents(NamedTuple):

@@ -83,7 +83,7 @@ def notes(results: Results) -> list[str]:
         f"Ceiling: {_ceiling_text(results.ceiling)}. The room is from sfp up to it"
         + (", both at the rate used." if results.scenario.has_budget else "."),
     ]
-    lines += log_remarks(results.scenario)
+    lines += filter(None, [method.warm_up_notice, *log_remarks(results.scenario)])
     for row in rows:
         if row.trained_with:
             lines.append(f"{row.policy} was trained with {settings_text(row.trained_with)}.")

@@ -1,0 +1,86 @@
+"""Intervals that hold the exact value, and a warm-up that reaches the steady state."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from mrsa_baselines import baseline, exact_throughput
+from mrsa_experiments.benchmark import benchmark
+from mrsa_gym import evaluate, load_scenario
+from mrsa_gym.evaluation import Plan, half_width, measure
+from mrsa_gym.playing import Match
+from mrsa_gym.seeds import Purpose
+from mrsa_gym.simulator import Simulator
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"relays": 3, "rate": 0.2, "split": "equal", "buffer": 2}]
+)
+def test_intervals_and_paired_differences_hold_the_exact_value_19_times_in_20(settings):
+    scenario = load_scenario("forward", **settings)
+    policies = [baseline(name, scenario) for name in ("forward-all", "agnostic")]
+    exact = [exact_throughput(policy, scenario) for policy in policies]
+    # Short windows make the rounding of grants as large as the noise.
+    plan, held = Plan(envs=32, warm_up=150, slots=46), []
+    for seed in range(200):
+        first, second = (measure(p, scenario, plan, Purpose.EVALUATION, seed) for p in policies)
+        lead = first.samples - second.samples
+        error = abs(lead.mean() - (exact[0] - exact[1]))
+        held.append([first.ci95[0] <= exact[0] <= first.ci95[1], error <= half_width(lead)])
+    assert np.mean(held, axis=0) == pytest.approx(0.95, abs=3 * (0.95 * 0.05 / 200) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"rate": 0.1234},
+        {"rate": 0.12501},  # Its grants stay in step with a window for 12,500 slots.
+        {"rate": 0.0003, "buffer": 1},  # Most windows hold no grant.
+        {"rate": 0.01234, "downlink": "frame", "buffer": 25},
+        {"rate": 0.01234, "deadline": 30},
+    ],
+)
+def test_a_busy_relay_delivers_its_rate_and_no_more(settings):
+    scenario = load_scenario("forward", relays=1, **settings)
+    plan = Plan(envs=1000, warm_up=100, slots=203)
+    found = measure(baseline("forward-all", scenario), scenario, plan, Purpose.EVALUATION)
+    assert found.ci95[0] < found.throughput <= found.ci95[1] <= scenario.rate
+    assert found.samples.mean() == pytest.approx(scenario.rate, abs=2 * half_width(found.samples))
+
+
+def test_equal_samples_leave_room_for_a_rare_event():
+    scenario = load_scenario("forward", relays=1, rate=0.125, buffer=8)
+    found = evaluate(baseline("forward-all", scenario), scenario, slots=16_000)
+    assert np.ptp(found.samples) == 0
+    assert found.ci95 == (0.125 - 3 / 16_000, 0.125)
+
+
+@pytest.mark.parametrize("settings", [{"rate": 0.3682}, {"downlink": "frame", "buffer": 7}])
+def test_a_staggered_start_is_a_slot_of_the_ids_own_schedule(settings, monkeypatch):
+    monkeypatch.setattr("mrsa_gym.playing._LATEST_START", 500)
+    env = gym.make("mrsa/Forward-v0", **settings)
+    scenario = load_scenario("forward", **settings)
+    simulator = Simulator(scenario, 8)
+    clock = slice(simulator.features.names.index("queue") + 1, -1)
+    rows = [env.reset(seed=0)[0], *(env.step([0, 0])[0] for _ in range(520))]
+    schedule = np.array(rows)[:, :, clock]
+    match = Match(simulator, Purpose.EVALUATION, 0, staggered=True)
+    match.start(baseline("sfp", scenario))
+    assert len(set(match._starts)) > 4
+    for slot in range(20):
+        assert np.array_equal(match.out.rows[:, :, clock], schedule[match._starts + slot])
+        match.step()
+
+
+def test_a_slowly_served_buffer_is_given_time_to_fill():
+    scenario = load_scenario("forward", load=0.05, rate=0.045, buffer=20)
+    found = evaluate(baseline("sfp", scenario), scenario, slots=2_000_000)
+    assert found.throughput == pytest.approx(0.0367, abs=2e-4)
+    assert found.delay == pytest.approx(346, abs=20)
+
+
+def test_a_warm_up_that_is_cut_short_is_told():
+    slow = load_scenario("forward", rate=0.3682)
+    with pytest.warns(UserWarning, match="cut to 50,000 slots"):
+        evaluate(baseline("sfp", slow), slow, slots=100)
+    assert benchmark("forward", ["sfp"], slots=100)["method"]["warm_up_notice"] is None
