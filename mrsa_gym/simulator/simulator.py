@@ -41,7 +41,7 @@ class Simulator:
         stock: int = 1,
     ) -> None:
         """At least `stock` slots of traffic are drawn at a time."""
-        self.scenario = scenario
+        self.scenario, self.purpose = scenario, purpose
         self.envs = values.whole("num_envs", envs, 1, limits.ENVS)
         check_memory(scenario, self.envs)
         self.features = Features(scenario)

@@ -5,23 +5,25 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mrsa_experiments.commands import flags
-from mrsa_experiments.sweeps.folder import run_sweep
+from mrsa_experiments.sweeps.folder import job_count, run_sweep
 from mrsa_experiments.sweeps.grid import Sweep
 from mrsa_experiments.sweeps.records import Findings
 from mrsa_gym import Scenario
 from mrsa_gym.inputs import values
-
-_MOST_JOBS = 4096
 
 
 def add(parser: argparse.ArgumentParser, out: str, seeds: str) -> None:
     meaning = f"training seeds, as in 0,1,2, or 'none' to train no agent (default {seeds})"
     parser.add_argument("--seeds", default=seeds, metavar="LIST", help=meaning)
     flags.add_hyperparameters(parser)
-    parser.add_argument("--jobs", metavar="N", help="local processes (default: one for each core)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    add_workers(parser)
     flags.add_slots(parser)
     flags.add_out(parser, out, "folder for the results")
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", metavar="N", help="local processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
 
 
 def run(
@@ -35,7 +37,7 @@ def run(
     seeds = [] if values.is_none(listing) else list(map(flags.seed, flags.listed(listing)))
     if seeds and not options.scheduler:
         flags.require("stable_baselines3")
-    jobs = -1 if options.jobs is None else values.whole("jobs", options.jobs, 1, _MOST_JOBS)
+    jobs = job_count(options.jobs)
     changes = flags.hyperparameter_changes(options)
     name = flags.scenario_name(options)
     sweep = Sweep(

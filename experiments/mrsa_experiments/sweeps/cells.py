@@ -1,26 +1,22 @@
-"""The unit of work of a sweep. A cell carries all it needs, so workers share no disk."""
+"""The cell of a grid: one policy in one scenario."""
 
 import dataclasses
 import hashlib
-import json
 import tempfile
-import threading
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
-from mrsa_agents import Agent
 from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_baselines import Entry
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.comparison import compare
-from mrsa_experiments.benchmark.records import Results, Settings
-from mrsa_gym import InputError, Scenario
+from mrsa_experiments.benchmark.records import Settings
+from mrsa_experiments.sweeps.work import Outcome, digest
+from mrsa_gym import Scenario
 from mrsa_gym.inputs import values
 from mrsa_gym.logs import LogWarning, files
 
-# Stable-Baselines3 draws from global generators, so two trainings in one process would mix.
-_ONE_AT_A_TIME = threading.Lock()
 _RELEASED = {
     "steps": 8_000_000, "start": "auto", "envs": 512, "rollout": 16, "batch": 2048, "epochs": 1,
     "actor_rate": 0.002, "critic_rate": 0.003, "entropy": 0.05, "gamma": None, "gae_lambda": 0.9,
@@ -40,15 +36,11 @@ class CarriedLog:
         contents = tuple(file.read_bytes() for file in files.on_disk(values.paths("log", log)))
         digests = [hashlib.sha256(content).hexdigest() for content in contents]
         # Stored sweeps know a log of one file by that file's digest.
-        return cls(contents, digests[0] if len(digests) == 1 else _digest(digests))
+        return cls(contents, digests[0] if len(digests) == 1 else digest(digests))
 
     def write(self, folder: Path) -> None:
         for number, content in enumerate(self.contents):
             (folder / str(number)).write_bytes(content)
-
-
-def _digest(parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,10 +60,10 @@ class Cell:
     log: CarriedLog | None = dataclasses.field(default=None, repr=False)
     finds_split: bool = False
     """Whether the policy gets a good split in place of the scenario's."""
+    needs_worker: ClassVar[bool] = False
 
     @property
     def key(self) -> str:
-        """Differs wherever the result could."""
         trains = self.seed is not None
         return self._key(vars(Hyperparameters.of(self.hyperparameters)) if trains else {})
 
@@ -84,28 +76,16 @@ class Cell:
         settings = self.scenario.to_dict() | {"log": self.log and self.log.digest}
         settings |= {"split": "found"} if self.finds_split else {}
         policy = f"{self.policy} of {self.shipped_for}" if self.shipped_for else self.policy
-        return _digest((settings, policy, self.slots, self.seed, hyperparameters))[:16]
+        return digest((settings, policy, self.slots, self.seed, hyperparameters))[:16]
 
-
-class Outcome(NamedTuple):
-    results: Results | None = None
-    agent: Agent | None = None
-    error: str | None = None
-
-
-def run_cell(cell: Cell) -> Outcome:
-    """Never raises, so that one cell's failure does not end the others."""
-    try:
-        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+    def run(self) -> Outcome:
+        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
             warnings.simplefilter("ignore", LogWarning)  # It was given when the cells were made.
-            scenario = cell.scenario
-            if cell.log is not None:
-                cell.log.write(Path(scratch))
+            scenario = self.scenario
+            if self.log is not None:
+                self.log.write(Path(scratch))
                 scenario = scenario.replace(log=Path(scratch))
-            return _measure(cell, scenario)
-    except Exception as error:
-        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return Outcome(error=kind + str(error).partition("\n")[0])
+            return _measure(self, scenario)
 
 
 def _measure(cell: Cell, scenario: Scenario) -> Outcome:

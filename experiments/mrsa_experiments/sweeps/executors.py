@@ -6,21 +6,29 @@ from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
-from mrsa_experiments.sweeps.cells import Cell, Outcome, run_cell
+from mrsa_experiments.sweeps.work import Outcome, Work, run_cell
 from mrsa_gym import InputError
 
 _CONNECT_SECONDS = 10
 _KILLED = Outcome(error="its process was killed; it may need more memory")
-Finished = Iterator[tuple[Cell, Outcome]]
+Finished = Iterator[tuple[Work, Outcome]]
 
 
-def on_cores(cells: Sequence[Cell], jobs: int) -> Finished:
+def on_cores(cells: Sequence[Work], jobs: int) -> Finished:
+    # For one job joblib would start no process, so it gets two and one cell at a time.
+    alone = effective_n_jobs(jobs) == 1 and any(cell.needs_worker for cell in cells)
+    pool = Parallel(
+        2 if alone else jobs,
+        batch_size=1,
+        pre_dispatch=1 if alone else "n_jobs",
+        return_as="generator_unordered",
+    )
     left = dict(enumerate(cells))
     try:
         work = (delayed(_numbered)(number, cell, Path.cwd()) for number, cell in enumerate(cells))
-        for number, outcome in Parallel(jobs, batch_size=1, return_as="generator_unordered")(work):
+        for number, outcome in pool(work):
             yield left.pop(number), outcome
     except BrokenProcessPool:
         # A worker died and took the pool with it. Halving the rest singles out a cell that kills.
@@ -32,7 +40,7 @@ def on_cores(cells: Sequence[Cell], jobs: int) -> Finished:
             yield from on_cores(half, jobs)
 
 
-def on_cluster(cells: Sequence[Cell], address: str) -> Finished:
+def on_cluster(cells: Sequence[Work], address: str) -> Finished:
     """Dask hands the cell of a worker that dies to another."""
     from distributed import Client
 
@@ -54,7 +62,7 @@ def on_cluster(cells: Sequence[Cell], address: str) -> Finished:
             yield from _submitted([cell], client)
 
 
-def _submitted(cells: Sequence[Cell], client: Any) -> Finished:
+def _submitted(cells: Sequence[Work], client: Any) -> Finished:
     from distributed import KilledWorker, as_completed
 
     futures = {client.submit(run_cell, cell, pure=False): cell for cell in cells}
@@ -68,6 +76,6 @@ def _submitted(cells: Sequence[Cell], client: Any) -> Finished:
         yield futures.pop(future), outcome
 
 
-def _numbered(number: int, cell: Cell, folder: Path) -> tuple[int, Outcome]:
+def _numbered(number: int, cell: Work, folder: Path) -> tuple[int, Outcome]:
     os.chdir(folder)  # A worker outlives a sweep, and the next may name files of another folder.
     return number, run_cell(cell)

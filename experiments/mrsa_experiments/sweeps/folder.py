@@ -1,5 +1,6 @@
 """A sweep's folder, in which each cell is run once and kept."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from mrsa_baselines.ceilings.upper_bounds import Bounds
@@ -9,47 +10,58 @@ from mrsa_experiments.sweeps import executors
 from mrsa_experiments.sweeps.cells import Cell
 from mrsa_experiments.sweeps.grid import Sweep
 from mrsa_experiments.sweeps.records import Failure, Finding, Findings
+from mrsa_experiments.sweeps.work import Work
 from mrsa_experiments.terminal import progress_bar
 from mrsa_gym import storage
+from mrsa_gym.inputs import values
+
+_MOST_JOBS = 4096
+
+
+def job_count(jobs: object) -> int:
+    """As joblib takes it, where -1 stands for all cores."""
+    return -1 if jobs is None else values.whole("jobs", jobs, 1, _MOST_JOBS)
+
+
+def run_missing(
+    cells: Sequence[Work], kind: str, folder: Path, jobs: int, scheduler: str | None
+) -> dict[str, str]:
+    """Run the cells that `folder` lacks, and store each as a `kind`. Returns the errors by key."""
+    (folder / "cells").mkdir(parents=True, exist_ok=True)
+    by_key = {cell.key: cell for cell in cells}
+    missing = [cell for key, cell in by_key.items() if not cell_path(folder, key).exists()]
+    finished = (
+        executors.on_cluster(missing, scheduler) if scheduler else executors.on_cores(missing, jobs)
+    )
+    errors: dict[str, str] = {}
+    try:
+        with progress_bar("cells") as report:
+            report(done := len(by_key) - len(missing), len(by_key))
+            for cell, (results, agent, error) in finished if missing else ():
+                if agent:
+                    agent.save(agent_path(folder, cell.key))
+                if results:
+                    storage.write_json(cell_path(folder, cell.key), kind, results)
+                else:
+                    errors[cell.key] = str(error)
+                report(done := done + 1, len(by_key), f"{len(errors)} failed" * bool(errors))
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(
+            f"stopped; {folder} keeps the finished cells, so the same command goes on"
+        ) from None
+    return errors
 
 
 def run_sweep(sweep: Sweep, folder: Path, jobs: int, scheduler: str | None) -> Findings:
     """Run the cells that `folder` does not hold yet, and write `sweep.csv` for all of them."""
     cells = sweep.cells()
-    (folder / "cells").mkdir(parents=True, exist_ok=True)
     keys = [
-        cell.released_key if _path(folder, cell.released_key).exists() else cell.key
+        cell.released_key if cell_path(folder, cell.released_key).exists() else cell.key
         for cell in cells
     ]
-    missing = {
-        key: cell for key, cell in zip(keys, cells, strict=True) if not _path(folder, key).exists()
-    }
-    slowest_first = sorted(missing.values(), key=lambda cell: cell.seed is None)
-    errors: dict[str, str] = {}
-    finished = (
-        executors.on_cluster(slowest_first, scheduler)
-        if scheduler
-        else executors.on_cores(slowest_first, jobs)
-    )
-    try:
-        with progress_bar("cells") as report:
-            report(len(cells) - len(missing), len(cells))
-            for done, (cell, (results, agent, error)) in enumerate(finished if missing else (), 1):
-                if agent:
-                    agent.save(agent_path(folder, cell.key))
-                if results:
-                    storage.write_json(_path(folder, cell.key), "results", results)
-                else:
-                    errors[cell.key] = str(error)
-                report(
-                    len(cells) - len(missing) + done,
-                    len(cells),
-                    f"{len(errors)} failed" * bool(errors),
-                )
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(
-            f"stopped; {folder} keeps the finished cells, so the same command goes on"
-        ) from None
+    current = (cell for key, cell in zip(keys, cells, strict=True) if key == cell.key)
+    slowest_first = sorted(current, key=lambda cell: cell.seed is None)
+    errors = run_missing(slowest_first, "results", folder, jobs, scheduler)
 
     rows, failed = [], []
     for key, cell in zip(keys, cells, strict=True):
@@ -59,16 +71,16 @@ def run_sweep(sweep: Sweep, folder: Path, jobs: int, scheduler: str | None) -> F
             place = tables.settings_text(labels | {"policy": cell.policy, "seed": cell.seed})
             print(f"Failed: {place}: {errors[key]}")
         else:
-            rows.append(_read(_path(folder, key), cell))
+            rows.append(_read(cell_path(folder, key), cell))
     storage.write_csv(folder / "sweep.csv", rows)
     return Findings(sweep.scenario, rows, failed)
 
 
 def agent_path(folder: Path, key: str) -> Path:
-    return _path(folder, key).with_suffix(".safetensors")
+    return cell_path(folder, key).with_suffix(".safetensors")
 
 
-def _path(folder: Path, key: str) -> Path:
+def cell_path(folder: Path, key: str) -> Path:
     return folder / "cells" / f"{key}.json"
 
 

@@ -67,17 +67,17 @@ class Sweep:
                 )
                 for seed in self.seeds
             ]
-            _check_size(len(cells))
+            check_size(len(cells))
         return cells
 
 
 def grid(axes: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     for key in axes.keys() - KEYS.keys() - MEANINGS.keys():
         raise unknown("setting", key, [*KEYS, *MEANINGS])
-    _check_size(math.prod(map(len, axes.values())))
+    check_size(math.prod(map(len, axes.values())))
     return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
 
 
-def _check_size(cells: int) -> None:
+def check_size(cells: int) -> None:
     if cells > MOST_CELLS:
         raise InputError(f"a sweep may have up to {MOST_CELLS:,} cells; use a coarser grid")

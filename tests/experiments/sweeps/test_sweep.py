@@ -12,8 +12,8 @@ import dask
 from distributed import Client, LocalCluster
 
 from mrsa_experiments.cli import main
-from mrsa_experiments.sweeps.cells import run_cell
 from mrsa_experiments.sweeps.grid import Sweep
+from mrsa_experiments.sweeps.work import run_cell
 from mrsa_gym import Scenario
 from mrsa_gym.storage import to_json
 

@@ -1,0 +1,41 @@
+"""Score a learning algorithm on seven tasks, each of which needs one skill.
+
+learn(scenario, seed, slots) trains for that many slots and returns a policy. Finished runs are
+kept in --out, so the same command goes on after a stop.
+
+examples:
+  mrsa score my_file:learn
+  mrsa score my_file:learn --tasks roles,queues --seeds 0,1 --budget 100000
+"""
+
+import argparse
+
+from mrsa_experiments.commands import flags, sweep_flags
+from mrsa_experiments.scoring import api, table
+from mrsa_experiments.scoring.card import references
+from mrsa_experiments.scoring.tasks import BUDGET, SEEDS, TASKS
+from mrsa_gym.storage import Document, stamped
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("learn", metavar="FILE:FUNCTION", help="your function, as in my_file:learn")
+    meaning = f"some of {','.join(TASKS)} (default all)"
+    parser.add_argument("--tasks", metavar="LIST", help=meaning)
+    meaning = f"training seeds (default {','.join(map(str, SEEDS))})"
+    parser.add_argument("--seeds", metavar="LIST", help=meaning)
+    meaning = f"slots that each run may step (default {BUDGET:,})"
+    parser.add_argument("--budget", metavar="N", help=meaning)
+    parser.add_argument("--name", help="what the card calls the algorithm")
+    sweep_flags.add_workers(parser)
+    flags.add_out(
+        parser, None, f"folder for the runs and the card (default {api.RESULTS / 'NAME'})"
+    )
+
+
+def run(options: argparse.Namespace) -> Document:
+    keys = "tasks", "seeds", "budget", "name", "out", "jobs", "scheduler"
+    card = api.score(options.learn, **flags.given(options, keys))
+    table.print_cards([card, *references(card)])
+    folder = api.folder_of(card.name, options.out)
+    print(f"\ncard.md, card.png, card.json and scores.npy are in {folder}.")
+    return stamped("score", card)

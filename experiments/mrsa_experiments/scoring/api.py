@@ -1,0 +1,109 @@
+"""Scoring an algorithm, from its `learn` function to the files of its card."""
+
+import io
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrsa_experiments.scoring import table
+from mrsa_experiments.scoring.card import Card, references
+from mrsa_experiments.scoring.cells import Run, ScoreCell
+from mrsa_experiments.scoring.learner import Learn, Learner
+from mrsa_experiments.scoring.tasks import BUDGET, SEEDS, TASKS
+from mrsa_experiments.sweeps.folder import cell_path, job_count, run_missing
+from mrsa_experiments.sweeps.grid import check_size
+from mrsa_gym import InputError, storage
+from mrsa_gym.errors import unknown
+from mrsa_gym.inputs import limits, values
+
+RESULTS = Path("results", "score")
+
+
+def score(
+    learn: Learn | str,
+    *,
+    tasks: Iterable[str] | str | None = None,
+    seeds: Iterable[int] | str = SEEDS,
+    budget: int = BUDGET,
+    name: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Card:
+    """Train an algorithm on each task from each seed, and return its card.
+
+    Runs are made in worker processes and kept in `out`, so a second call makes only those that
+    are missing, or all of them if the code of `learn` has changed. A run that fails does not
+    raise: it is in the card's `failed`.
+
+    Args:
+        learn: `learn(scenario, seed, slots)`, which trains for `slots` slots and returns a policy;
+            or the name of such a function, as in "my_file:learn".
+        tasks: The names of the tasks, by default all seven.
+        seeds: A list of seeds.
+        budget: The slots that each run may step, summed over its environments.
+        name: What the card calls the algorithm, by default after its function or file.
+        out: The folder for the runs and the card's files, by default results/score/NAME.
+        jobs: The number of local processes, by default one for each core.
+        scheduler: The address of a Dask scheduler, to run there instead.
+    """
+    chosen = _tasks(tasks)
+    numbers = [values.whole("each seed", seed, 0, limits.SEED) for seed in _listed("seeds", seeds)]
+    numbers = list(dict.fromkeys(numbers))
+    check_size(len(chosen) * len(numbers))
+    budget, processes = values.whole("budget", budget, 1, limits.SLOTS), job_count(jobs)
+    learner = Learner.of(learn)
+    name = name or learner.name
+    folder = folder_of(name, out)
+    # Seed by seed, so that a fault on any task shows early.
+    cells = [ScoreCell(learner, task, seed, budget) for seed in numbers for task in chosen]
+    errors = run_missing(cells, "scored run", folder, processes, scheduler)
+    cells.sort(key=lambda cell: chosen.index(cell.task))
+    card = Card(name, budget, tuple(_run(cell, folder, errors) for cell in cells))
+    storage.write_json(folder / "card.json", "score", card)
+    np.save(matrix := io.BytesIO(), card.matrix)
+    storage.write_atomically(folder / "scores.npy", matrix.getvalue())
+    write_views(folder, [card, *references(card)])
+    return card
+
+
+def folder_of(name: str, out: str | os.PathLike[str] | None) -> Path:
+    folder = RESULTS / re.sub(r"\W+", "-", name) if out is None else Path(out)
+    if folder.is_file():
+        raise InputError(f"out must be a folder, and {folder} is a file; choose another name")
+    return folder
+
+
+def write_views(folder: Path, cards: Sequence[Card]) -> None:
+    storage.write_atomically(folder / "card.md", table.markdown(cards))
+
+
+def _tasks(given: Iterable[str] | str | None) -> list[str]:
+    """In the protocol's order."""
+    names = list(TASKS) if given is None else [values.word(n) or n for n in _listed("tasks", given)]
+    for name in names:
+        if name not in list(TASKS):
+            raise unknown("task", name, TASKS)
+    return [name for name in TASKS if name in names]
+
+
+def _listed(what: str, given: Any) -> list[Any]:
+    if isinstance(given, str):
+        return values.items(given) or [given]
+    if not (isinstance(given, Iterable) and (entries := list(given))):
+        raise values.refusal(what, "a list of one or more", given)
+    return entries
+
+
+def _run(cell: ScoreCell, folder: Path, errors: dict[str, str]) -> Run:
+    if cell.key in errors:
+        return Run(cell.task, cell.seed, error=errors[cell.key])
+    stored = storage.read_json(path := cell_path(folder, cell.key), "scored run")
+    try:
+        return Run(*(stored[field] for field in Run._fields))
+    except KeyError:
+        raise storage.damaged(path, "scored run") from None

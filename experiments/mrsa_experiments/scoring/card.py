@@ -1,0 +1,142 @@
+"""An algorithm's runs, and the scores that follow from them."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mrsa_experiments.benchmark.records import Estimate
+from mrsa_experiments.scoring import aggregates
+from mrsa_experiments.scoring.cells import Run
+from mrsa_experiments.scoring.tasks import BUDGET, SEEDS, TASKS, VERSION
+from mrsa_gym import InputError, storage
+
+REFERENCES = Path(__file__).with_name("references")
+# A learner may finish the batch in which its budget ends.
+_OVERRUN = 1.1
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Card:
+    """What `score` finds. `print` it for a Markdown table beside the references."""
+
+    name: str
+    budget: int
+    runs: tuple[Run, ...]
+    """One for each task and seed, whether it finished or failed."""
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "Card":
+        """The card in the `card.json` at `path`."""
+        stored = storage.read_json(Path(path), "score")
+        try:
+            if stored["version"] != VERSION:
+                raise InputError(
+                    f"{path} is a score of version {stored['version']}, and this release has "
+                    f"version {VERSION}; score the algorithm again"
+                )
+            return cls(stored["name"], stored["budget"], tuple(Run(**r) for r in stored["runs"]))
+        except (KeyError, TypeError):
+            raise storage.damaged(Path(path), "score") from None
+
+    @property
+    def tasks(self) -> list[str]:
+        return list(dict.fromkeys(run.task for run in self.runs))
+
+    @property
+    def seeds(self) -> list[int]:
+        return list(dict.fromkeys(run.seed for run in self.runs))
+
+    @property
+    def scores(self) -> dict[str, list[float | None]]:
+        """For each task a list by seed, with None for a run that failed."""
+        scores: dict[str, list[float | None]] = {task: [] for task in self.tasks}
+        for run in self.runs:
+            scores[run.task].append(
+                None if run.reward is None else TASKS[run.task].score(run.reward)
+            )
+        return scores
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """(seeds, tasks) the scores as rliable takes them, with NaN for a run that failed."""
+        return np.array(list(self.scores.values()), float).T
+
+    @property
+    def failed(self) -> list[Run]:
+        return [run for run in self.runs if run.reward is None]
+
+    @property
+    def centralised(self) -> list[str]:
+        """The tasks on which some policy read other relays' rows."""
+        return list(dict.fromkeys(run.task for run in self.runs if run.centralised))
+
+    @property
+    def iqm(self) -> float | None:
+        """The interquartile mean of all scores. None while any run has failed."""
+        return None if self.failed else float(aggregates.interquartile_mean(self.matrix))
+
+    @functools.cached_property
+    def iqm_ci95(self) -> tuple[float, float] | None:
+        """Its stratified bootstrap interval, which needs two seeds."""
+        lacking = self.failed or len(self.seeds) < 2
+        return None if lacking else aggregates.bootstrap_interval(self.matrix)
+
+    @property
+    def departures(self) -> list[str]:
+        """The ways in which this card does not follow the protocol."""
+        found = []
+        if left_out := [task for task in TASKS if task not in self.tasks]:
+            found.append(f"it leaves out {', '.join(left_out)}")
+        if sorted(self.seeds) != list(SEEDS):
+            seeds = "seeds are" if self.seeds[1:] else "only seed is"
+            listing = ", ".join(map(str, self.seeds))
+            found.append(f"its {seeds} {listing}, in place of {SEEDS[0]} to {SEEDS[-1]}")
+        if self.budget != BUDGET:
+            found.append(f"its budget is {self.budget:,} slots, in place of {BUDGET:,}")
+        if (most := max(run.slots_stepped for run in self.runs)) > _OVERRUN * self.budget:
+            found.append(f"it stepped up to {most:,} slots, which is over its budget")
+        if self.centralised:
+            found.append(f"its policy is centralised on {', '.join(self.centralised)}")
+        if self.failed:
+            found.append(f"{len(self.failed)} of its {len(self.runs)} runs failed")
+        return found
+
+    def mean(self, task: str) -> Estimate | None:
+        """The mean score of the finished runs of `task`, with Student's 95% interval."""
+        finished = [score for score in self.scores.get(task, ()) if score is not None]
+        return Estimate.of(finished) if finished else None
+
+    def on(self, tasks: Sequence[str]) -> "Card":
+        """With only the runs of `tasks`."""
+        return dataclasses.replace(self, runs=tuple(run for run in self.runs if run.task in tasks))
+
+    def to_dict(self) -> storage.Document:
+        """As `--json` prints it. `read` needs only `name`, `version`, `budget` and `runs`."""
+        tasks = {}
+        for name in self.tasks:
+            task, (mean, ci95) = TASKS[name], self.mean(name) or (None, None)
+            tasks[name] = {"score": mean, "ci95": ci95, "ceiling": task.score(task.ceiling)}
+        head = {"name": self.name, "version": VERSION, "budget": self.budget, "seeds": self.seeds}
+        shown = "scores", "iqm", "iqm_ci95", "departures", "centralised", "failed", "runs"
+        return head | {"tasks": tasks} | {name: getattr(self, name) for name in shown}
+
+    def __repr__(self) -> str:
+        from mrsa_experiments.scoring.table import markdown  # It imports this file.
+
+        return markdown([self, *references(self)])
+
+    _repr_markdown_ = __repr__
+
+
+def references(beside: Card | None = None) -> list[Card]:
+    """The cards that ship with the package, best first, on the tasks of the card `beside` them."""
+    cards = [Card.read(path) for path in sorted(REFERENCES.glob("*.json"))]
+    if beside is not None:
+        # A reference that is scored again would only repeat its own row.
+        cards = [card.on(beside.tasks) for card in cards if card != beside]
+    whole = [card for card in cards if beside is None or card.tasks == beside.tasks]
+    return sorted(whole, key=lambda card: np.inf if card.iqm is None else -card.iqm)

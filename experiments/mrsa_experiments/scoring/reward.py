@@ -1,0 +1,64 @@
+"""A policy's reward a slot in the steady state, with most of the traffic's noise taken out."""
+
+import numpy as np
+
+from mrsa_baselines import theory
+from mrsa_experiments.scoring.tasks import Window
+from mrsa_gym import InputError, Scenario
+from mrsa_gym.errors import failure_of
+from mrsa_gym.playing import Match
+from mrsa_gym.policies import Policy, is_centralised
+from mrsa_gym.seeds import Purpose
+from mrsa_gym.simulator import Simulator
+
+# The window fades in and out, since sharp edges would round all environments' grants alike.
+_FADE = 100
+
+
+def measure_reward(
+    policy: Policy, scenario: Scenario, window: Window, seed: int
+) -> tuple[float, float, bool]:
+    """The reward, its standard error, and whether the policy is centralised.
+
+    Under one `seed` all policies meet the same traffic. The packets that each relay decodes, and
+    the distinct ones among them, serve as control variates: no policy changes them, and formulas
+    give their means.
+    """
+    simulator = Simulator(scenario, window.envs, purpose=Purpose.EVALUATION)
+    match = Match(simulator, Purpose.EVALUATION, seed)
+    out, column = match.out, simulator.features.names.index("decoded")
+    weights = np.convolve(np.full(window.slots, 1 / window.slots), np.full(_FADE, 1 / _FADE))
+    rewards, collected = np.zeros((2, window.envs))
+    decoded = np.zeros((window.envs, scenario.relays))
+    try:
+        centralised = is_centralised(policy, scenario)
+        match.start(policy, centralised)
+        match.totals(window.warm_up)
+        for weight in weights:
+            decoded += weight * out.rows[..., column]
+            match.step()
+            rewards += weight * out.rewards
+            collected += weight * out.tallies["collected"]
+    except InputError:
+        raise
+    except Exception as error:
+        raise failure_of("the policy", error) from error
+    controls = np.column_stack([collected, decoded]) - _expected_traffic(scenario)
+    return *_intercept(rewards, controls), centralised
+
+
+def _expected_traffic(scenario: Scenario) -> np.ndarray:
+    """The distinct packets a slot, and then each relay's. A task's relays are alike."""
+    assert scenario.formulas is not None
+    channel = scenario.formulas.loads, scenario.formulas.erasures[:, 0]
+    distinct = theory.uplink_throughput(scenario.relays, *channel).mean()
+    return np.array([distinct, *[theory.aloha_throughput(*channel).mean()] * scenario.relays])
+
+
+def _intercept(samples: np.ndarray, controls: np.ndarray) -> tuple[float, float]:
+    """By least squares, the mean of the samples where the controls are 0, and its error."""
+    design = np.column_stack([np.ones(len(samples)), controls])
+    inverse = np.linalg.pinv(design)
+    residuals = samples - design @ (inverse @ samples)
+    variance = residuals @ residuals / (len(samples) - design.shape[1])
+    return float(inverse[0] @ samples), float(np.sqrt(variance * inverse[0] @ inverse[0]))
