@@ -12,6 +12,7 @@ from mrsa_baselines.tuning.held_out import parts_of
 from mrsa_baselines.tuning.paired import beats, samples_of
 from mrsa_baselines.tuning.search import Evaluator
 from mrsa_baselines.tuning.splits import best_split, own_split
+from mrsa_baselines.tuning.time_share import clock_pays, time_share
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import unknown
 from mrsa_gym.inputs import limits, values
@@ -30,6 +31,7 @@ _PLAIN: dict[str, Callable[[Scenario], Policy]] = {
 _TUNED: dict[str, Callable[[Scenario], Policy]] = {
     "threshold": tuning.threshold,
     "take-turns": tuning.take_turns,
+    "time-share": time_share,
     "hybrid": tuning.hybrid,
     "filter": tuning.filter_rule,
 }
@@ -108,20 +110,26 @@ def _changes(asked: Scenario, played: Scenario) -> dict[str, Any]:
 def rule_names(scenario: Scenario) -> list[str]:
     """Those of our rules that apply, the plainest first."""
     weather = ["filter"] if scenario.formulas and scenario.formulas.switches else []
+    queues_only = scenario.formulas and not (scenario.has_budget or scenario.field)
+    clock = ["time-share"] if scenario.relays > 1 and (queues_only or clock_pays(scenario)) else []
     if scenario.has_budget:
-        return weather
+        return clock + weather
     coding = ["code-all"] if scenario.field and scenario.is_stream else []
     mixing = ["hybrid:untuned", "hybrid"] if scenario.field else []
-    return [*coding, "threshold", "take-turns", *mixing, *weather]
+    return [*coding, "threshold", "take-turns", *mixing, *clock, *weather]
 
 
-def best_rule(scenario: Scenario, ending: str = "") -> Entry:
-    """Of those that know no model of the weather. `ending` names a split.
+def best_rule(scenario: Scenario, ending: str = "", memory: bool = False) -> Entry:
+    """Of those that know no model of the weather, and have no memory unless `memory` allows it.
 
-    It is chosen on tuning traffic that no search has met. On a log the plainest wins a near tie.
+    `ending` names a split. It is chosen on tuning traffic that no search has met. On a log
+    the plainest wins a near tie.
     """
     names = ["forward-all", "sfp", *rule_names(scenario)]
-    rules = [baseline(name + ending, scenario) for name in names if name != "filter"]
+    names = [name for name in names if name not in ("time-share", "filter")]
+    if memory and (not scenario.has_budget or clock_pays(scenario)):
+        names.append("time-share")
+    rules = [baseline(name + ending, scenario) for name in names]
     fit, check = parts_of(scenario)
     if fit is check:
         rough = [samples_of(rule, check, _ROUGH_SLOTS).mean() for rule in rules]
@@ -143,7 +151,7 @@ def parse_name(name: str) -> tuple[str, str]:
 
 
 def _fit(name: str, scenario: Scenario) -> Entry:
-    if name in _TUNED and name != "filter" and scenario.has_budget:
+    if name in _TUNED and name not in ("time-share", "filter") and scenario.has_budget:
         raise InputError(f"{name} is tuned to a buffer, and an average downlink has none; use sfp")
     if name in _PLAIN:
         return Entry.of(name, _PLAIN[name](scenario), scenario)
@@ -161,7 +169,7 @@ def _tuned(name: str, scenario: Scenario) -> Policy:
     """On a log, a plain setting of the rule stays unless it clearly loses on unseen packets."""
     fit, check = parts_of(scenario)
     tuned = _TUNED[name](fit)
-    if fit is check:
+    if fit is check or scenario.has_budget:
         return tuned
     plain = _plain_form(name, scenario, "").policy
     return tuned if beats(tuned, plain, check) else plain

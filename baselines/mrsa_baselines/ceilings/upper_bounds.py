@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsa_baselines.rules.overlaps import best_without_coding, told_overlaps
+from mrsa_baselines.rules.overlaps import told_overlaps
+from mrsa_baselines.rules.program import optimal_plan
 from mrsa_baselines.theory import optimal_sfp
 from mrsa_gym import load_scenario
 from mrsa_gym.scenario.loading import ScenarioLike
@@ -34,6 +35,7 @@ def bounds(scenario: ScenarioLike = "code") -> Bounds:
     if scenario.has_paper_uplink:
         optimum = optimal_sfp(scenario.rate, scenario.relays, scenario.sensing, *scenario.channel)
         uncoded = float(optimum.throughput)
-    elif (formulas := scenario.formulas) and formulas.relays_alike:
-        uncoded = best_without_coding(told_overlaps(formulas, scenario.sensing + 1), scenario.rate)
+    elif formulas := scenario.formulas:
+        told = told_overlaps(formulas, scenario.sensing + 1)
+        uncoded = optimal_plan(told, scenario.rate).throughput
     return Bounds(collected, min(scenario.rate, collected), uncoded)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from mrsa_baselines.rules.classes import UNSENSED, Classes, classes_of
-from mrsa_baselines.rules.overlaps import overlaps_of, table_for_budget, table_for_split
+from mrsa_baselines.rules.overlaps import overlaps_of
 from mrsa_baselines.rules.rule import Rule
+from mrsa_baselines.rules.tables import table_for_budget, table_for_split
 from mrsa_baselines.theory import optimal_sfp
 from mrsa_gym import CODE, DROP, FORWARD, InputError, Scenario
 from mrsa_gym.scenario.split import relay_rates

@@ -1,11 +1,10 @@
-"""Which relays decode the same packets, and the forwarding tables that follow from it."""
+"""Which relays decode the same packets, and what a forwarding table therefore delivers."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mrsa_baselines.rules.classes import PRIOR_PACKETS, Classes
-from mrsa_baselines.theory.forwarding import fill
 from mrsa_baselines.theory.uplink import interferers
 from mrsa_gym import Scenario
 from mrsa_gym.seeds import Purpose
@@ -21,27 +20,45 @@ class Overlaps(NamedTuple):
     class_count: int
     prior: float = 0  # packets per slot that pull a rare class's gain towards its relay's mean
 
+    @property
+    def common_classes(self) -> np.ndarray | None:
+        """(kinds,) the class of each kind, if all relays that decode it see the same one."""
+        seen = np.where(self.decoded > 0, self.classes, 0).max(1)
+        return seen if ((self.classes == seen[:, None]) | (self.decoded == 0)).all() else None
+
+    @property
+    def arrivals(self) -> np.ndarray:
+        """(relays, classes) the packets per slot that each relay decodes."""
+        return np.array([self.by_class(relay) for relay in range(self.decoded.shape[1])])
+
+    def without_rare_kinds(self) -> "Overlaps":
+        kept = self.frequency * self.decoded.max(1) > 1e-6
+        frequency, decoded, classes = self.frequency[kept], self.decoded[kept], self.classes[kept]
+        return self._replace(frequency=frequency, decoded=decoded, classes=classes)
+
     def by_class(self, relay: int, weights: np.ndarray | float = 1) -> np.ndarray:
-        """(classes,) the packets per slot that a relay decodes, each times its kind's weight."""
+        """(..., classes) the packets per slot that a relay decodes, times (..., kinds) weights."""
         packets = self.frequency * self.decoded[:, relay] * weights
-        return np.bincount(self.classes[:, relay], packets, self.class_count)
+        sums = np.zeros((self.class_count, *packets.shape[:-1]))
+        np.add.at(sums, self.classes[:, relay], np.moveaxis(packets, -1, 0))
+        return np.moveaxis(sums, 0, -1)
 
     def rates(self, table: np.ndarray) -> np.ndarray:
         """(relays,) the packets per slot that a table makes each relay send."""
-        return np.array([self.by_class(relay) @ row for relay, row in enumerate(table)])
+        return (self.arrivals * table).sum(-1)
 
-    def throughput(self, table: np.ndarray) -> float:
-        """With unbounded buffers."""
-        forwarded = self.decoded * table[np.arange(len(table)), self.classes]
-        return float(self.frequency @ (1 - (1 - forwarded).prod(1)))
+    def throughput(self, table: np.ndarray) -> np.ndarray:
+        """(...) of (..., relays, classes) tables, with unbounded buffers."""
+        return (1 - self._missed(table).prod(-1)) @ self.frequency
 
     def worth(self, relay: int, table: np.ndarray) -> np.ndarray:
-        """(classes,) what a relay adds to the others' rows of `table` by forwarding each class."""
-        others = np.arange(len(table)) != relay
-        forwarded = self.decoded * table[np.arange(len(table)), self.classes]
-        worth, cost = self.by_class(relay, (1 - forwarded[:, others]).prod(1)), self.by_class(relay)
-        if self.prior and cost.any():
-            return cost * (worth + self.prior * worth.sum() / cost.sum()) / (cost + self.prior)
+        """(..., classes) what a relay adds to the other rows of `table` by taking each class."""
+        missed = self._missed(table)
+        missed[..., relay] = 1
+        worth = self.by_class(relay, missed.prod(-1))
+        if self.prior and (cost := self.by_class(relay)).any():
+            mean = worth.sum(-1, keepdims=True) / cost.sum()
+            return cost * (worth + self.prior * mean) / (cost + self.prior)
         return worth
 
     def novelty(self, relay: int) -> np.ndarray:
@@ -49,6 +66,10 @@ class Overlaps(NamedTuple):
         earlier = np.zeros((self.decoded.shape[1], self.class_count))
         earlier[:relay] = 1
         return self.worth(relay, earlier) / np.maximum(self.by_class(relay), 1e-300)
+
+    def _missed(self, table: np.ndarray) -> np.ndarray:
+        """(..., kinds, relays) the chance that a relay does not forward a packet."""
+        return 1 - self.decoded * table[..., np.arange(table.shape[-2]), self.classes]
 
 
 class Kinds(NamedTuple):
@@ -84,7 +105,8 @@ def overlaps_of(scenario: Scenario, classes: Classes) -> Overlaps:
     """By formula on the on-off uplink; otherwise measured, on traffic that no evaluation meets."""
     if scenario.formulas:
         _, senders, frequency, decoded = kinds_of(scenario.formulas)
-        labels = np.minimum(senders - 1, classes.size - 1)[:, None].repeat(scenario.relays, 1)
+        sensed = np.minimum(senders - 1, scenario.sensing) / max(scenario.sensing, 1)
+        labels = classes(sensed[:, None])[:, None].repeat(scenario.relays, 1)
         return Overlaps(frequency, decoded, labels, classes.size)
     heard, sensed, _ = scenario.source.for_purpose(Purpose.TUNING).sample(scenario.relays)
     slots, firsts = np.nonzero(heard == np.arange(scenario.relays))
@@ -93,32 +115,3 @@ def overlaps_of(scenario: Scenario, classes: Classes) -> Overlaps:
     return Overlaps(
         numbers / len(heard), kinds >= 0, kinds.clip(0), classes.size, PRIOR_PACKETS / len(heard)
     )
-
-
-def table_for_split(overlaps: Overlaps, rates: np.ndarray) -> np.ndarray:
-    """Each relay in turn fills its own rate with the classes that add most, the last on a tie."""
-    table = np.zeros((len(rates), overlaps.class_count))
-    for relay, rate in enumerate(rates):
-        cost, worth = overlaps.by_class(relay), overlaps.worth(relay, table)
-        # Rates are rounded to 1e-9, and one that is meant to hold all its classes should.
-        table[relay] = fill(rate + 1e-9 if rate else 0, cost[::-1], worth[::-1])[::-1]
-    return table
-
-
-def best_without_coding(overlaps: Overlaps, rate: float) -> float:
-    """The optimum, if the relays are alike and all sense the same class."""
-    return overlaps.throughput(table_for_budget(overlaps, rate))
-
-
-def table_for_budget(overlaps: Overlaps, rate: float) -> np.ndarray:
-    """Spend one budget on the pairs of relay and class that add most, one after another."""
-    relays = range(overlaps.decoded.shape[1])
-    cost = np.array([overlaps.by_class(relay) for relay in relays])
-    table = np.zeros(cost.shape)
-    while rate > 0 and (open_ := (table == 0) & (cost > 1e-15)).any():
-        worth = np.array([overlaps.worth(relay, table) for relay in relays])
-        gain = np.divide(worth, cost, out=np.full(cost.shape, -1.0), where=open_)
-        best = np.unravel_index(gain.round(12).argmax(), gain.shape)
-        table[best] = min(1, rate / cost[best])
-        rate -= cost[best]
-    return table

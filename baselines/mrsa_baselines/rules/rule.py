@@ -50,19 +50,25 @@ class Rule:
         classes = self.classes.columns, [edges.tolist() for edges in self.classes.edges]
         return {"classes": classes, **tables, "spills": self.spills}
 
-    @classmethod
-    def read(cls, stored: dict[str, Any], features: tuple[str, ...], buffer: int) -> "Rule":
+    @staticmethod
+    def read(stored: dict[str, Any], features: tuple[str, ...], buffer: int) -> "Rule":
         """The inverse of `to_dict`. Raises ValueError for what `decide` could not read safely."""
         columns, edges = stored["classes"]
         levels = (np.array(list(map(float, each))) for each in edges)
         classes = Classes(tuple(map(int, columns)), tuple(levels))
         mix, queue, pool = (np.array(stored[name], kind) for name, kind in _TABLES.items())
-        cells = len(mix), classes.size
+        period = int(stored.get("period", 1))
+        cells = len(mix), period * classes.size
         fitting = (queue.shape, pool.shape) == ((*cells, 2), cells) and len(columns) == len(edges)
         fitting &= mix.shape == (*cells, 3 if "pool" in features else 2)
-        if not (fitting and all(-len(features) <= column < 0 for column in classes.columns)):
+        if not (
+            fitting
+            and period > 0
+            and all(-len(features) <= column < 0 for column in classes.columns)
+        ):
             raise ValueError("the rule's tables do not fit together")
-        return cls(features, buffer, classes, mix, queue, pool, bool(stored["spills"]))
+        fields = features, buffer, classes, mix, queue, pool, bool(stored["spills"])
+        return Clocked(*fields, period=period) if "period" in stored else Rule(*fields)
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         return self.kernel.answer(rows)
@@ -86,6 +92,37 @@ class Rule:
         return Kernel(decide, tables, names, actions)
 
 
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Clocked(Rule):
+    """A rule for relays that count the slots, and so can take turns without talking.
+
+    The tables hold all classes for each slot of the period. The memory is the slot in the period.
+    """
+
+    period: int
+
+    @classmethod
+    def repeating(cls, rule: Rule, period: int) -> "Clocked":
+        """`rule` in every slot of the period."""
+        tables = {name: np.concatenate([getattr(rule, name)] * period, 1) for name in _TABLES}
+        return cls(**vars(rule) | tables, period=period)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"period": self.period}
+
+    def initial_state(self, relays: int) -> np.ndarray:
+        return np.zeros((relays, 1), np.float32)
+
+    def __call__(self, rows: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
+        return self.kernel.remember(rows, state)
+
+    @property
+    def kernel(self) -> Kernel:
+        plain = super().kernel
+        parameters = plain.parameters, self.period, self.classes.size
+        return plain._replace(decide=decide_by_clock, parameters=parameters, cells=1)
+
+
 class Tables(NamedTuple):
     columns: tuple[np.uint64, ...]  # relay, turn, queue, uncovered
     senses: np.ndarray  # the columns that make the classes
@@ -107,6 +144,25 @@ def decide(
         shares = respond(tables, row, class_of(tables, row))
         for action in range(out.shape[1]):
             out[i, action] = shares[action]
+
+
+@compiled
+def decide_by_clock(
+    parameters: tuple[Tables, int, int],
+    rows: np.ndarray,
+    clocks: np.ndarray,
+    asked: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    tables, period, classes = parameters
+    for i in indices(0, len(asked)):
+        row, clock = rows[np.uint64(asked[i])], clocks[np.uint64(asked[i]), 0]
+        slot = int(clock) if 0 <= clock < period else 0
+        shares = respond(tables, row, np.uint64(slot * classes) + class_of(tables, row))
+        for action in range(out.shape[1]):
+            out[i, action] = shares[action]
+    for i in indices(0, len(rows)):
+        clocks[i, 0] = clocks[i, 0] + 1 if clocks[i, 0] + 1 < period else 0
 
 
 @inlined

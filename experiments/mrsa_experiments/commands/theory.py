@@ -11,7 +11,7 @@ import numpy as np
 from mrsa_baselines import bounds, theory
 from mrsa_baselines.rules.classes import classes_of
 from mrsa_baselines.rules.fixed import free_table
-from mrsa_baselines.rules.overlaps import best_without_coding, overlaps_of
+from mrsa_baselines.rules.overlaps import overlaps_of
 from mrsa_baselines.theory.coding import LONGEST_FRAME
 from mrsa_experiments.benchmark import tables
 from mrsa_experiments.commands import flags
@@ -42,7 +42,7 @@ def run(options: argparse.Namespace) -> Document:
 def _of_weather(scenario: Scenario) -> Document:
     classes, (collected, capacity, told) = classes_of(scenario), bounds(scenario)
     table, overlaps = free_table(scenario, classes), overlaps_of(scenario, classes)
-    throughput = best_without_coding(overlaps, scenario.rate)
+    throughput = float(overlaps.throughput(table))
     optimum = {
         "throughput": throughput,
         "table": table.tolist(),
