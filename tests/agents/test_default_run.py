@@ -1,4 +1,4 @@
-"""What a run does besides learning: memory, the budget, the split, and the rule to fall back on."""
+"""What a run does besides learning: memory, the budget, the split, and model selection."""
 
 import dataclasses
 import json
@@ -9,16 +9,21 @@ import numpy as np
 import pytest
 
 import mrsa_agents
+from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.runs import Run
+from mrsa_agents.training.selection import select
+from mrsa_agents.training.trainer import Trainer
 from mrsa_baselines import baseline, bounds, exact_throughput
+from mrsa_baselines.catalogue import best_rule
 from mrsa_experiments.cli import main
-from mrsa_gym import InputError, evaluate, load_scenario, storage
+from mrsa_gym import DROP, InputError, evaluate, load_scenario, storage
 
 QUICK = "--policy", "sfp", "--slots", 2000
 
 
 @pytest.fixture
-def no_trials(monkeypatch):
-    monkeypatch.setattr("mrsa_agents.training.trainer._TRIAL_STEPS", 0)
+def full_plans(monkeypatch):
+    monkeypatch.setattr("mrsa_agents.training.plan.SHORT_RUN", 0)
 
 
 def test_on_weather_the_agent_learns_memory_and_keeps_the_budget():
@@ -41,19 +46,21 @@ def test_a_flag_gives_or_takes_memory_and_the_run_goes_on(mrsa, words, remembers
     assert hasattr(mrsa_agents.load("run"), "initial_state") == remembers
 
 
-def test_a_run_that_loses_falls_back_on_the_best_rule_and_says_so(mrsa, no_trials, capsys):
+def test_a_run_that_loses_falls_back_on_the_best_rule_and_says_so(mrsa, full_plans, capsys):
     words = ["train", "tiny-buffer", "--steps", "20000", "--actor-rate", "0", "--out", "run"]
     assert main([*words, *map(str, QUICK)]) == 0
     agent = mrsa_agents.load("run")
     rule = baseline(agent.origin["fell_back_on"], "tiny-buffer")
-    assert f"did not clearly beat the rule {rule.name}" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert printed.startswith("Plan:\n  1. learn from scratch, up to step 8,192\n  2. refine")
+    assert f"did not clearly beat the rule {rule.name}" in printed
     assert exact_throughput(agent, "tiny-buffer") == exact_throughput(rule, "tiny-buffer") > 0.3769
     (row,) = mrsa("bench", "run", "--policy", "run", "--slots", 100)["results"]
     assert row["fell_back_on"] == rule.name
     assert mrsa("train", "--resume", "run", *QUICK)["run"]["fell_back_on"] == rule.name
 
 
-def test_a_run_that_loses_with_coding_tries_again_with_memory(mrsa, no_trials, capsys):
+def test_a_run_that_loses_with_coding_tries_again_with_memory(mrsa, full_plans, capsys):
     steps = "--steps", "16384", "--extra-steps", "8192"
     words = ["train", "code", "--buffer", "1", *steps, "--actor-rate", "0", "--out", "run"]
     assert main([*words, *map(str, QUICK)]) == 0
@@ -66,16 +73,62 @@ def test_a_run_that_loses_with_coding_tries_again_with_memory(mrsa, no_trials, c
     assert (extended["took_memory_at"], extended["steps"]) == (16384, 32768)
 
 
+def test_a_network_that_beats_the_best_rule_is_kept():
+    agent = mrsa_agents.train("equal-split", steps=1_500_000, extra_steps=10**6)
+    assert (agent.fallback, agent.encoder.memory) == (None, None)
+    rule = best_rule(load_scenario("equal-split"))
+    assert exact_throughput(agent, "equal-split") > exact_throughput(rule, "equal-split") + 3e-4
+
+
+def test_a_better_earlier_actor_is_restored(full_plans):
+    settings = Hyperparameters(steps=250_000, start="sfp")
+    trainer = Trainer(Run(load_scenario("tiny-buffer"), settings, seed=0))
+    for point in trainer.run():
+        if point.steps == trainer.total_steps:
+            trainer._learner.network.actor.head.bias.data[DROP] = 100
+            assert exact_throughput(trainer.agent(), "tiny-buffer") == pytest.approx(0, abs=1e-6)
+    assert exact_throughput(trainer.agent(), "tiny-buffer") > 0.36
+
+
 @pytest.mark.parametrize(
-    ("field", "changes"),
-    [(256, {}), (256, {"extra_steps": 8192, "memory": False}), ("none", {"extra_steps": 8192})],
+    ("leads", "wins"),
+    [([0.5], True), ([-0.5], False), ([0.15, -0.1], False), ([-0.15, 0.15], True)],
 )
-def test_a_run_takes_no_memory_against_its_settings_or_without_coding(no_trials, field, changes):
-    scenario = load_scenario("code", buffer=1, field=field)
-    agent = mrsa_agents.train(scenario, steps=16384, actor_rate=0, **changes)
-    assert agent.origin["steps"] == 16384
-    assert agent.fallback
-    assert not agent.encoder.memory
+def test_only_a_close_call_is_measured_again(monkeypatch, leads, wins):
+    agent, rule = mrsa_agents.load("forward"), baseline("sfp", "forward")
+    noise, looks = np.tile([-1, 1], 50), []  # The half-width of its mean is 0.2.
+
+    def samples_of(policy, scenario, slots):
+        if policy is rule:
+            return np.ones(100)
+        looks.append(slots)
+        return 1 + noise + leads[len(looks) - 1]
+
+    monkeypatch.setattr("mrsa_baselines.tuning.paired.samples_of", samples_of)
+    assert select(agent, None, rule, rule.scenario) == (agent, wins)
+    assert looks == [4_000_000, 16_000_000][: len(leads)]
+
+
+def test_a_callback_follows_a_run_and_can_stop_it(mrsa):
+    seen = []
+
+    def until_half(status):
+        seen.append(status)
+        return None if status.steps < 16_384 else np.False_
+
+    agent = mrsa_agents.train("forward", steps=32_768, out="run", callback=until_half)
+    assert [(each.steps, each.total_steps) for each in seen] == [(8192, 32_768), (16_384, 32_768)]
+    assert 0.2 < seen[-1].throughput < seen[-1].rate_used
+    assert agent is seen[-1].agent
+    assert mrsa_agents.load("run").origin["steps"] == 16_384
+    assert mrsa("train", "--resume", "run", *QUICK)["run"]["steps"] == 32_768
+
+
+@pytest.mark.parametrize("keep_budget", [True, False])
+def test_the_price_moves_only_to_keep_the_budget(keep_budget):
+    seen = []
+    mrsa_agents.train("weather", steps=20_000, keep_budget=keep_budget, callback=seen.append)
+    assert (seen[-1].price != 0.5) == keep_budget
 
 
 def test_an_agent_that_took_memory_unasked_still_answers_rows_alone():
@@ -88,12 +141,6 @@ def test_an_agent_that_took_memory_unasked_still_answers_rows_alone():
         assert np.array_equal(agent(rows), rule(rows))
     state = agent.initial_state(100)
     assert np.array_equal(agent(rows, state)[0], trained(rows, state)[0])
-
-
-def test_a_run_from_scratch_keeps_its_network(no_trials):
-    agent = mrsa_agents.train("tiny-buffer", steps=20_000, actor_rate=0, start="scratch")
-    assert (agent.origin["started_from"], agent.fallback) == ("scratch", None)
-    assert exact_throughput(agent, "tiny-buffer") < 0.3668  # sfp
 
 
 @pytest.mark.parametrize(

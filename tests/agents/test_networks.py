@@ -8,7 +8,7 @@ import mrsa_agents
 from mrsa_agents import Agent, RelayActorCritic
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.inference import Network, explore
-from mrsa_agents.training.critics import BacklogCost, Columns, LuckCritic
+from mrsa_agents.training.critics import BacklogCost, Columns, ControlVariateCritic
 from mrsa_agents.training.networks import Actor
 from mrsa_agents.training.view import TrainingView
 from mrsa_gym import Features, InputError, load_scenario
@@ -96,7 +96,7 @@ def test_luck_is_nothing_on_average_whatever_the_buffers_hold():
     env.reset()
     seen = torch.tensor(np.concatenate([env.step(np.ones((512, 2), int))[0] for _ in range(200)]))
     torch.manual_seed(0)
-    critic = LuckCritic(*seen.shape[1:], 8, Columns.of(scenario, Encoder.of(scenario)))
+    critic = ControlVariateCritic(*seen.shape[1:], 8, Columns.of(scenario, Encoder.of(scenario)))
     critic.count_in(seen)
     luck = critic.parts(seen)[1].detach()
     for part in luck[seen[:, 0, 1] > 0], luck[seen[:, 0, 1] < 0]:  # by the length of a queue

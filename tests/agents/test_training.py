@@ -1,3 +1,5 @@
+import tracemalloc
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,10 +11,11 @@ import mrsa_agents
 from helpers import CHANNEL, standard_error
 from mrsa_agents.agent import shipped_seeds
 from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.runs import Run
 from mrsa_agents.training.trainer import Trainer
 from mrsa_baselines import baseline, exact_throughput, theory
 from mrsa_baselines.exact.throughput import forwarding_table
-from mrsa_gym import CODE, Features, InputError, evaluate, load_scenario
+from mrsa_gym import CODE, InputError, evaluate, load_scenario
 from mrsa_gym.scenario.presets import ENV_IDS, SUITE
 
 
@@ -61,25 +64,13 @@ def test_the_seed_decides_the_agent():
     assert not np.array_equal(heads[0], heads[2])
 
 
-def test_the_numpy_agent_is_the_torch_actor():
-    trainer = Trainer(
-        load_scenario("code"), Hyperparameters(steps=10_000, start="hybrid:untuned"), 0
-    )
-    agent = trainer.agent()
-    rows = Features(load_scenario("code")).rows(
-        decoded=1, relay=[0, 1, 1], interference=[0, 0, 1], pool=2, uncovered=1
-    )
-    logits = trainer._network.actor(torch.tensor(agent.encoder(rows)))
-    assert agent(rows) == pytest.approx(logits.softmax(1).detach().numpy(), abs=1e-5)
-    assert agent.origin["started_from"] == "hybrid:untuned"
-
-
 def test_a_start_from_a_rule_begins_at_that_rule():
-    trainer = Trainer(load_scenario("code"), Hyperparameters(start="hybrid:untuned"), 0)
+    trainer = Trainer(Run(load_scenario("code"), Hyperparameters(start="hybrid:untuned"), 0))
     found, rule = (
         evaluate(p, slots=100_000) for p in (trainer.agent(), baseline("hybrid:untuned"))
     )
     assert found.throughput == pytest.approx(rule.throughput, abs=0.01)
+    assert trainer.agent().origin["started_from"] == "hybrid:untuned"
 
 
 @pytest.mark.parametrize(
@@ -87,12 +78,22 @@ def test_a_start_from_a_rule_begins_at_that_rule():
     [
         ({"step": 5}, "did you mean 'steps'"),
         ({"gamma": 2}, "gamma"),
+        ({"callback": "print"}, "callback must be a function"),
         ({"start": "rlc"}, "changes the scenario"),
     ],
 )
 def test_a_wrong_hyperparameter_is_named(settings, named):
     with pytest.raises(InputError, match=named):
         mrsa_agents.train("code", **settings)
+
+
+def test_a_rollout_that_is_too_large_is_refused_before_anything_is_allocated(refused):
+    tracemalloc.start()
+    said = refused("train", "code", "--envs", 65536, "--rollout", 4096, "--steps", 10**9)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert "lower envs or rollout" in said
+    assert peak < 2**28
 
 
 @pytest.mark.parametrize(

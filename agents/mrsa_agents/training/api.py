@@ -4,18 +4,31 @@ import os
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mrsa_agents.agent import AGENT_FILE, Agent
-from mrsa_agents.training.hyperparameters import Hyperparameters
-from mrsa_agents.training.runs import CHECKPOINT_FILE, CURVE_FILE, CurvePoint, Run
-from mrsa_agents.training.trainer import Checkpoint, Progress, Trainer
+from mrsa_agents.training.checkpoints import Checkpoint
+from mrsa_agents.training.hyperparameters import MEANINGS, Hyperparameters
+from mrsa_agents.training.runs import CHECKPOINT_FILE, Run
+from mrsa_agents.training.trainer import Trainer
 from mrsa_gym import InputError, load_scenario, storage
-from mrsa_gym.inputs import limits, values
 from mrsa_gym.scenario.loading import ScenarioLike
 
 _SECONDS_BETWEEN_CHECKPOINTS = 5
-Watcher = Callable[[Trainer], None]
+
+
+class Status(NamedTuple):
+    steps: int
+    throughput: float
+    rate_used: float
+    price: float | None
+    started_from: str
+    stage: str
+    total_steps: int
+    agent: Agent
+
+
+Callback = Callable[[Status], bool | None]
 
 
 def train(
@@ -23,64 +36,64 @@ def train(
     *,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
+    callback: Callback | None = None,
     **hyperparameters: Any,
 ) -> Agent:
-    """Train an agent with PPO. With `out`, write a run folder there as it goes."""
-    seed = values.whole("seed", seed, 0, limits.SEED)
-    run = Run(load_scenario(scenario), Hyperparameters.of(hyperparameters), seed)
-    if out is not None:
-        return finish(begin(run, Path(out), overwrite=False), run, Path(out))
-    trainer = Trainer(run.scenario, run.settings, seed)
-    while not trainer.finished:
-        trainer.advance()
-    return trainer.agent()
+    """Train one actor for all relays with PPO, and return it as an `Agent`.
+
+    `scenario` is anything that `mrsa_gym.load_scenario` takes, and `seed` decides the result. With
+    `out`, a run folder is written there, from which `mrsa train --resume` can go on.
+
+    `callback(status)` is called about a hundred times. The status has `steps`, `total_steps`,
+    `stage`, `started_from`, `price`, the `agent` of that moment, and `throughput` and `rate_used`
+    since the last call. If it returns False, the run stops and returns that agent, unselected.
+
+    The hyperparameters are:
+    """
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback must be a function of the run's status, not {callback!r}")
+    run = Run.new(load_scenario(scenario), Hyperparameters.of(hyperparameters), seed)
+    folder = None if out is None else Path(out)
+    return finish(begin(run, folder) if folder else Trainer(run), run, folder, callback)
 
 
-def begin(run: Run, folder: Path, overwrite: bool) -> Trainer:
+train.__doc__ = f"{train.__doc__}" + "".join(f"\n    - `{k}`: {v}" for k, v in MEANINGS.items())
+
+
+def begin(run: Run, folder: Path, overwrite: bool = False) -> Trainer:
     """The folder is touched only when the run is known to be sound."""
     run.check_free(folder, overwrite)
-    trainer = Trainer(run.scenario, run.settings, run.seed)
+    trainer = Trainer(run)
     run.create(folder)
     return trainer
 
 
-def take_up(run: Run, folder: Path) -> Trainer:
+def resume(run: Run, folder: Path) -> Trainer:
     """From the last checkpoint, or from the start if the run was killed before its first."""
-    path = folder / CHECKPOINT_FILE
-    if not path.exists():
+    if not (path := folder / CHECKPOINT_FILE).exists():
         if (folder / AGENT_FILE).exists():
             raise InputError(f"{folder} has an agent but no {CHECKPOINT_FILE}, so it cannot go on")
-        return Trainer(run.scenario, run.settings, run.seed)
-    header, arrays = storage.read_arrays(path, "checkpoint")
+        return Trainer(run)
     try:
-        curve = [CurvePoint(**point) for point in header["progress"]["curve"]]
-        progress = Progress(**header["progress"] | {"curve": curve})
-        return Trainer(run.scenario, run.settings, run.seed, (progress, arrays))
-    except (KeyError, TypeError, RuntimeError):
+        return Trainer(run, Checkpoint.read(path, run.plan))
+    except (LookupError, TypeError, RuntimeError, StopIteration):
         raise storage.damaged(path, "checkpoint") from None
 
 
-def finish(trainer: Trainer, run: Run, folder: Path, watch: Watcher = lambda _: None) -> Agent:
-    """Whatever ends the training, the last whole stage is saved."""
-    last = trainer.checkpoint(), trainer.agent(command=run.command)
-    saved_at = float("-inf")
+def finish(trainer: Trainer, run: Run, folder: Path | None, callback: Callback | None) -> Agent:
+    """Whatever ends the training, the last whole point of the curve is saved."""
+    checkpoint, agent, saved_at = trainer.checkpoint(), trainer.agent(), float("-inf")
     try:
-        while not trainer.finished:
-            trainer.advance()
-            last = trainer.checkpoint(), trainer.agent(command=run.command)
-            if time.monotonic() - saved_at > _SECONDS_BETWEEN_CHECKPOINTS:
-                _save(run, folder, *last)
+        for point in trainer.run():
+            checkpoint, agent = trainer.checkpoint(), trainer.agent()
+            if folder and time.monotonic() - saved_at > _SECONDS_BETWEEN_CHECKPOINTS:
+                run.save(folder, checkpoint, agent)
                 saved_at = time.monotonic()
-            watch(trainer)
+            status = Status(*point, trainer.stage.name, trainer.total_steps, agent)
+            if callback and (goes_on := callback(status)) is not None and not goes_on:
+                return agent
+        checkpoint, agent = trainer.checkpoint(), trainer.agent()
+        return agent
     finally:
-        _save(run, folder, *last)
-    return last[1]
-
-
-def _save(run: Run, folder: Path, checkpoint: Checkpoint, agent: Agent) -> None:
-    progress, arrays = checkpoint
-    storage.write_arrays(folder / CHECKPOINT_FILE, "checkpoint", {"progress": progress}, arrays)
-    agent.save(folder / AGENT_FILE)
-    if split := agent.origin.get("learned_split"):
-        run.describe(folder, split)
-    storage.write_csv(folder / CURVE_FILE, progress.curve)
+        if folder:
+            run.save(folder, checkpoint, agent)

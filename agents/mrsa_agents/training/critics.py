@@ -71,10 +71,10 @@ class BacklogCost(nn.Module):
         return changes - changes.mean()
 
 
-class LuckCritic(nn.Module):
-    """A value in two parts: that of the buffers, and the luck of this slot's arrivals.
+class ControlVariateCritic(nn.Module):
+    """A value in two parts: that of the buffers, and a control variate for this slot's arrivals.
 
-    The luck is linear in how the arrivals differ from their mean. Where slots are independent, it
+    That is linear in how the arrivals differ from their mean. Where slots are independent, it
     therefore averages to 0 whatever the relays did before, even while the critic is wrong. Taking
     it off the rewards leaves the gradient as it is, and removes most of its noise.
     """

@@ -3,11 +3,11 @@
 import dataclasses
 from typing import Any
 
-from mrsa_gym import InputError, Scenario
+from mrsa_gym import Scenario
 from mrsa_gym.errors import UnknownKeyword
 from mrsa_gym.inputs import limits, values
 
-SWITCHES = ("memory", "learn_split")
+SWITCHES = ("memory", "learn_split", "keep_budget")
 
 
 def _key(default: Any, meaning: str, low: float = 0, high: float = 1) -> Any:
@@ -34,19 +34,15 @@ class Hyperparameters:
     entropy: float = _key(0.25, "weight of the entropy bonus, which falls to 0", 0, 10)
     gamma: float | None = _key(None, "discount (default 0.999; 0 in an average downlink)")
     gae_lambda: float = _key(0.95, "λ of the advantage estimate, which falls to 0.7 of this")
-    head_start: float = _key(0.05, "share of a schedule in which only the critic learns")
+    head_start: float = _key(0.05, "share of a stage in which only the critic learns")
     actor_width: int = _key(32, "units in each of the actor's two layers", 1, 4096)
     critic_width: int = _key(64, "units in each of the critic's two layers", 1, 4096)
-    memory: bool | None = _key(
-        None, "give the agent memory (default: under weather, or in a second try)"
-    )
+    memory: bool | None = _key(None, "give the agent memory (default: on the switching uplink)")
     learn_split: bool = _key(False, "choose the split of the rate together with the policy")
     extra_steps: int = _key(
-        6_000_000,
-        "slots for a second try, with memory, if the best rule is unbeaten in a stream with "
-        "coding; none if only steps is given",
-        high=limits.SLOTS,
+        0, "slots for a second try, with memory, if the best rule is unbeaten", high=limits.SLOTS
     )
+    keep_budget: bool = _key(True, "in an average downlink, move the price until `rate` is spent")
 
     def __post_init__(self) -> None:
         for key in dataclasses.fields(self):
@@ -65,13 +61,20 @@ class Hyperparameters:
     def of(cls, changes: dict[str, Any]) -> "Hyperparameters":
         for name in changes.keys() - MEANINGS.keys():
             raise UnknownKeyword.of("hyperparameter", name, MEANINGS)
-        # Whoever gives a number of steps expects the run to end there.
-        implied: dict[str, Any] = {"extra_steps": 0} if "steps" in changes else {}
-        return cls(**implied | changes)
+        return cls(**changes)
 
-    def check_fits(self, scenario: Scenario) -> None:
-        if self.learn_split and scenario.has_budget:
-            raise InputError("an average downlink has no fixed split; leave learn_split out")
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The environments and the slots of a rollout. A very short run gets fewer."""
+        envs = min(self.envs, max(2, self.steps // self.rollout))
+        return envs, min(self.rollout, self.steps // envs)
+
+    @property
+    def rollout_steps(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    def in_whole_rollouts(self, steps: int) -> int:
+        return steps - steps % self.rollout_steps
 
     def remembers(self, scenario: Scenario) -> bool:
         switches = bool(scenario.formulas and scenario.formulas.switches)

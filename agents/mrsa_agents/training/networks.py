@@ -9,7 +9,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from mrsa_agents.training.critics import Columns, LuckCritic, plain_critic
+from mrsa_agents.training.critics import Columns, ControlVariateCritic, plain_critic
 from mrsa_agents.training.view import CRITIC_COLUMNS
 
 
@@ -46,7 +46,7 @@ class RelayActorCritic(ActorCriticPolicy):
         luck: Columns | None = None,
         **options: Any,
     ) -> None:
-        """With `luck`, the critic is a `LuckCritic`."""
+        """The widths are of two hidden layers. `luck` has the columns of any control variate."""
         self._own: dict[str, Any] = {
             "actor_width": actor_width,
             "critic_width": critic_width,
@@ -67,7 +67,7 @@ class RelayActorCritic(ActorCriticPolicy):
         actions = int(self.action_space.nvec[0])  # type: ignore[attr-defined]
         self.actor = Actor(columns - CRITIC_COLUMNS, actor_width, actions)
         self.critic = (
-            LuckCritic(relays, columns, width, luck)
+            ControlVariateCritic(relays, columns, width, luck)
             if luck
             else plain_critic(relays * columns, width)
         )

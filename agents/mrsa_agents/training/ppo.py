@@ -7,15 +7,19 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
+from torch import Tensor
 
 from mrsa_agents.inference import Network, explore
-from mrsa_agents.training.critics import LuckCritic
+from mrsa_agents.training.critics import Columns, ControlVariateCritic
+from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_agents.training.networks import RelayActorCritic
-from mrsa_agents.training.view import CRITIC_COLUMNS
+from mrsa_agents.training.view import CRITIC_COLUMNS, TrainingView
 
 _CHUNK = 2048  # slots that the critic takes at once, so that they stay in the cache
 _SMOOTHING = 0.02
+_LARGEST_GRADIENT = 100  # Clipping would discount the rare slots in which many packets are lost.
 
 
 class SlicedBuffer(RolloutBuffer):
@@ -30,29 +34,53 @@ class SlicedBuffer(RolloutBuffer):
 
 
 class RelayPPO(PPO):
-    """For a `TrainingView` without an end. The learning rates are left to the caller."""
+    """For a `TrainingView` without an end. Schedules are left to the caller."""
 
     policy: RelayActorCritic
     _variance = 0.0
 
-    def collect_rollouts(self, env: Any, callback: Any, buffer: Any, n_rollout_steps: int) -> bool:
-        envs, relays, columns = self._last_obs.shape  # type: ignore[union-attr]
+    def __init__(
+        self, view: TrainingView, settings: Hyperparameters, columns: Columns | None, seed: int
+    ) -> None:
+        steps, widths = settings.rollout_steps, ("actor_width", "critic_width")
+        sizes = range(min(steps, settings.batch), 1, -1)
+        super().__init__(
+            RelayActorCritic,
+            None,  # type: ignore[arg-type]
+            n_steps=settings.shape[1],
+            batch_size=next((size for size in sizes if steps % size == 0), steps),
+            n_epochs=settings.epochs,
+            gamma=settings.discount(view.scenario),
+            policy_kwargs={name: getattr(settings, name) for name in widths} | {"luck": columns},
+            normalize_advantage=False,
+            max_grad_norm=_LARGEST_GRADIENT,
+            rollout_buffer_class=SlicedBuffer,
+            seed=seed,
+            device="cpu",
+            _init_setup_model=False,
+        )
+        self._view, self.n_envs, self.action_space = view, view.num_envs, view.single_action_space
+        self.observation_space = view.single_observation_space
+        self._setup_model()
+        self.set_logger(Logger(None, []))
+
+    def collect(self, rows: np.ndarray) -> np.ndarray:
+        """Fill the buffer with a rollout from `rows` on, and return the rows that follow it."""
+        (envs, relays, columns), buffer = rows.shape, self.rollout_buffer
         weights, inputs = self.policy.actor_weights(), columns - CRITIC_COLUMNS
         network, chances = Network.of(weights, inputs), np.empty(len(weights["head.bias"]))
         actions, likelihoods = np.empty((envs, relays), np.int64), np.empty(envs)
-        keys = np.random.randint(2**63, size=n_rollout_steps, dtype=np.uint64)  # noqa: NPY002
+        keys = np.random.randint(2**63, size=self.n_steps, dtype=np.uint64)  # noqa: NPY002
         for slot, key in enumerate(keys):
-            explore(network, self._last_obs, (key, inputs), chances, actions, likelihoods)  # type: ignore[arg-type]
-            buffer.observations[slot], buffer.actions[slot] = self._last_obs, actions
+            explore(network, rows, (key, inputs), chances, actions, likelihoods)
+            buffer.observations[slot], buffer.actions[slot] = rows, actions
             buffer.log_probs[slot] = np.log(likelihoods)
-            self._last_obs, buffer.rewards[slot], *_ = env.env.step(actions)
-        self.num_timesteps += envs * n_rollout_steps
-
-        values = self._judge(*map(torch.from_numpy, (buffer.observations, buffer.rewards)))
+            rows, buffer.rewards[slot], *_ = self._view.step(actions)
+        values = self._judge(*map(torch.from_numpy, (buffer.observations, rows, buffer.rewards)))
         buffer.values[:] = values[:-1]
         buffer.compute_returns_and_advantage(values[-1], np.zeros(envs, bool))
         self._normalise(buffer.advantages)
-        return True
+        return rows
 
     def _normalise(self, advantages: np.ndarray) -> None:
         """By a running spread. That of a minibatch would discount the rare, large losses."""
@@ -62,19 +90,18 @@ class RelayPPO(PPO):
         advantages /= self._variance**0.5 + 1e-8
 
     @torch.no_grad()
-    def _judge(self, observations: torch.Tensor, rewards: torch.Tensor) -> torch.Tensor:
+    def _judge(self, observations: Tensor, last: Tensor, rewards: Tensor) -> Tensor:
         """(slots + 1, envs) the values of a rollout and of what follows. It shapes `rewards`."""
-        critic, last = self.policy.critic, torch.as_tensor(self._last_obs)
-        chunks = *observations.flatten(0, 1).split(_CHUNK), last
-        if not isinstance(critic, LuckCritic):
+        critic, chunks = self.policy.critic, (*observations.flatten(0, 1).split(_CHUNK), last)
+        if not isinstance(critic, ControlVariateCritic):
             return torch.cat(list(map(critic, chunks))).view(-1, self.n_envs)
         critic.count_in(observations.flatten(0, 1))
-        plain, luck = (
+        plain, variate = (
             torch.cat(part).view(-1, self.n_envs)
             for part in zip(*map(critic.parts, chunks), strict=True)
         )
-        rewards += critic.backlog.shaping(observations, last, rewards) - self.gamma * luck[1:]
-        return plain + luck
+        rewards += critic.backlog.shaping(observations, last, rewards) - self.gamma * variate[1:]
+        return plain + variate
 
     def _update_learning_rate(self, optimizers: Any) -> None:
         pass

@@ -3,11 +3,16 @@
 import dataclasses
 import importlib.metadata
 import platform
+import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from mrsa_agents.agent import AGENT_FILE
+from mrsa_agents.agent import AGENT_FILE, Agent
+from mrsa_agents.encoding import Encoder
+from mrsa_agents.training.checkpoints import Checkpoint
 from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.plan import BEST_RULE, Plan, plan_of
+from mrsa_agents.training.view import CRITIC_COLUMNS
 from mrsa_gym import InputError, Scenario, storage
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.scenario.loading import RUN_FILE
@@ -19,16 +24,10 @@ _OWN_FILES = (
     "learning-curve.png", "policy.png", "throughput-delay.png", "throughput-rate.png",
     "tensorboard/events.out.tfevents.*",
 )  # fmt: skip
-
-
-class CurvePoint(NamedTuple):
-    """One stage of training, exploration included."""
-
-    steps: int
-    throughput: float
-    rate_used: float
-    price: float | None
-    started_from: str
+_NO_SECOND_TRY = (
+    "extra_steps has no effect here: it must fill a rollout, and only a run that is held to the "
+    "best rule, has no memory setting and reads no log can try again with memory"
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +36,26 @@ class Run:
     settings: Hyperparameters
     seed: int
     command: str | None = None
+
+    @classmethod
+    def new(
+        cls, scenario: Scenario, settings: Hyperparameters, seed: int, command: str | None = None
+    ) -> "Run":
+        """What cannot work is refused here, before anything is allocated."""
+        run = cls(scenario, settings, values.whole("seed", seed, 0, limits.SEED), command)
+        if settings.learn_split and scenario.has_budget:
+            raise InputError("an average downlink has no fixed split; leave learn_split out")
+        last = run.plan.stages[-1]
+        row = Encoder.of(scenario, last.memory).width + CRITIC_COLUMNS
+        if (size := 4 * settings.rollout_steps * scenario.relays * row) > limits.MEMORY_BYTES / 2:
+            raise InputError(f"a rollout would take {size / 2**30:.0f} GiB; lower envs or rollout")
+        if settings.extra_steps and last.start != BEST_RULE:
+            warnings.warn(_NO_SECOND_TRY, stacklevel=3)
+        return run
+
+    @property
+    def plan(self) -> Plan:
+        return plan_of(self.scenario, self.settings)
 
     def check_free(self, folder: Path, overwrite: bool) -> None:
         taken = [path for name in (RUN_FILE, *_OWN_FILES) for path in folder.glob(name)]
@@ -53,6 +72,13 @@ class Run:
             for path in folder.glob(name):
                 path.unlink()
         self.describe(folder)
+
+    def save(self, folder: Path, checkpoint: Checkpoint, agent: Agent) -> None:
+        checkpoint.write(folder / CHECKPOINT_FILE)
+        agent.save(folder / AGENT_FILE)
+        if split := agent.origin.get("learned_split"):
+            self.describe(folder, split)
+        storage.write_csv(folder / CURVE_FILE, checkpoint.progress.curve)
 
     def scenario_settings(self) -> dict[str, Any]:
         """With a log's paths made absolute, so that the run can go on from any folder."""

@@ -10,7 +10,7 @@ from gymnasium.vector import VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from mrsa_agents.encoding import Encoder, encode_all
-from mrsa_agents.training.budget import PriceControl
+from mrsa_agents.training.budget import LagrangeMultiplier
 from mrsa_gym import DROP
 from mrsa_gym.kernel.hidden import OF_NETWORK, OF_RELAY
 from mrsa_gym.kernel.jit import compiled
@@ -34,11 +34,14 @@ class TrainingView(VectorWrapper):
 
     env: ShapedReward
 
-    def __init__(self, env: RelayVectorEnv, encoder: Encoder | None = None) -> None:
+    def __init__(
+        self, env: RelayVectorEnv, encoder: Encoder | None = None, keep_budget: bool = True
+    ) -> None:
         super().__init__(ShapedReward(env))
-        self._scenario = scenario = env.scenario
+        self.scenario = scenario = env.scenario
         self.encoder = encoder or Encoder.of(scenario)
-        self.control = PriceControl(scenario.rate, scenario.price or 0)
+        multiplier = LagrangeMultiplier(scenario.rate, scenario.price or 0)
+        self.multiplier = multiplier if keep_budget and scenario.has_budget else None
         self.totals: collections.Counter[str] = collections.Counter()
         self._shape = (scenario.relays, self.encoder.width + CRITIC_COLUMNS)
         self.single_observation_space = Box(-np.inf, np.inf, self._shape, np.float32)
@@ -58,15 +61,15 @@ class TrainingView(VectorWrapper):
         rows, rewards, terminated, truncated, info = self.env.step(actions)
         sent = int(info["sent"].sum())
         self.totals.update(slots=self.num_envs, sent=sent, delivered=int(info["delivered"].sum()))
-        if self._scenario.has_budget:
-            self.env.price = self.control.price_after(sent / self.num_envs)
+        if self.multiplier:
+            self.env.price = self.multiplier.price_after(sent / self.num_envs)
         self._steps += 1
         self._mean_reward += max(_CENTRING, 1 / self._steps) * (rewards.mean() - self._mean_reward)
         return self._observe(rows), rewards - self._mean_reward, terminated, truncated, info
 
     def _stagger(self) -> np.ndarray:
         """Set the clocks apart, or each batch would show only a few phases of frame and grants."""
-        scenario = self._scenario
+        scenario = self.scenario
         period = scenario.period
         phases = -(-_CLOCK_PHASES // period) * period
         phase = np.arange(self.num_envs) * phases // self.num_envs

@@ -21,16 +21,25 @@ def samples_of(policy: Policy, scenario: Scenario, slots: int = SLOTS) -> np.nda
     ).samples
 
 
-def beats(policy: Policy, rival: Policy, scenario: Scenario, second_look: bool = False) -> bool:
+def beats(
+    policy: Policy,
+    rival: Policy,
+    scenario: Scenario,
+    second_look: bool = False,
+    *,
+    slots: int = SLOTS,
+    by: float = 0,
+) -> bool:
     """Whether the lead on common traffic is more than half of its 95% interval's half-width.
 
-    With `second_look`, a close call is measured again over four times as many slots. A log's
-    traffic may change, so there the lead must pass the whole half-width, and a `SLIVER`.
+    It must also pass the share `by` of the rival's throughput. With `second_look`, a close call is
+    measured again over four times the `slots`. A log's traffic may change, so there the lead must
+    pass the whole half-width, and a `SLIVER`.
     """
-    theirs = samples_of(rival, scenario)
-    lead = samples_of(policy, scenario) - theirs
+    theirs = samples_of(rival, scenario, slots)
+    lead = samples_of(policy, scenario, slots) - theirs
     if is_record(scenario):
         return bool(lead.mean() > max(half_width(lead), SLIVER * theirs.mean()))
     if second_look and abs(lead.mean()) <= half_width(lead):
-        lead = samples_of(policy, scenario, 4 * SLOTS) - samples_of(rival, scenario, 4 * SLOTS)
-    return bool(lead.mean() > half_width(lead) / 2)
+        lead = samples_of(policy, scenario, 4 * slots) - samples_of(rival, scenario, 4 * slots)
+    return bool(lead.mean() > max(half_width(lead) / 2, by * theirs.mean()))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mrsa_agents.training.runs import CurvePoint
+from mrsa_agents.training.checkpoints import CurvePoint
 from mrsa_baselines.theory import optimal_sfp
 from mrsa_experiments.benchmark.records import Results, best_of
 from mrsa_experiments.plotting import BOUND, COLOURS, THROUGHPUT, figure, plain, spreads, style

@@ -13,12 +13,13 @@ import dataclasses
 import functools
 import itertools
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mrsa_agents.training.hyperparameters import Hyperparameters
-from mrsa_agents.training.runs import CurvePoint, Run
+from mrsa_agents.training.plan import BEST_RULE, SHORT_RUN
+from mrsa_agents.training.runs import Run
 from mrsa_baselines import Entry
 from mrsa_experiments.benchmark import comparison, entries, tables
 from mrsa_experiments.commands import flags
@@ -29,7 +30,7 @@ from mrsa_gym.storage import Document, stamped
 from mrsa_gym.uplinks import is_built_in
 
 if TYPE_CHECKING:
-    from mrsa_agents.training.trainer import Trainer
+    from mrsa_agents.training.api import Status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,32 +50,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> Document:
     slots = flags.slots(options)
     job, folder = _resumed(options) if options.resume else _new(options)
-    job.settings.check_fits(job.scenario)
     names = options.policy or entries.default_baselines(job.scenario)
     if job.settings.learn_split and not options.policy:
         names.append(entries.searched_rule(job.scenario))
-    from mrsa_agents.training import (
-        api as training,  # Torch is slow to import, so mistakes are reported first.
-    )
+    from mrsa_agents.training import api  # Torch is slow to import, so mistakes are reported first.
     from mrsa_experiments.benchmark import plots, policy_picture
 
+    print(*_plan_lines(job), "", sep="\n", flush=True)
     rivals = comparison.fit(names, job.scenario, flags.scenario_name(options), tracked)
     write_point = _tensorboard() if options.tensorboard else lambda folder, point: None
     if options.resume:
-        trainer = training.take_up(job, folder)
+        trainer = api.resume(job, folder)
         job.describe(folder)
     else:
         folder = folder if options.out else _claim(folder)
-        trainer = training.begin(job, folder, options.overwrite)
+        trainer = api.begin(job, folder, options.overwrite)
     try:
         with progress_bar("training") as report:
 
-            def watch(trainer: "Trainer") -> None:
-                point = trainer.progress.curve[-1]
-                report(point.steps, trainer.total_steps, f"{point.throughput:.3f} a slot")
-                write_point(folder, point)
+            def watch(status: "Status") -> None:
+                note = f"{status.stage}: {status.throughput:.3f} a slot"
+                report(status.steps, status.total_steps, note)
+                write_point(folder, status)
 
-            agent = training.finish(trainer, job, folder, watch)
+            agent = api.finish(trainer, job, folder, watch)
         contenders = [*rivals, Entry.of("agent", agent, job.scenario)]
         results = comparison.compare(job.scenario, contenders, 0, slots, tracked)
     except KeyboardInterrupt:
@@ -84,7 +83,7 @@ def run(options: argparse.Namespace) -> Document:
     document = stamped("results", results) | {"run": {"folder": str(folder), **agent.origin}}
     tables.write_results(folder, results, document)
     plots.plot_results(folder, results)
-    curve, took_memory_at = trainer.progress.curve, trainer.progress.took_memory_at
+    curve, took_memory_at = list(trainer.progress.curve), agent.origin.get("took_memory_at")
     plots.plot_learning(folder / "learning-curve.png", curve, results, took_memory_at)
     policy_picture.draw_policy(folder / "policy.png", agent, contenders[-1].scenario)
     tables.print_results(results)
@@ -98,13 +97,30 @@ def run(options: argparse.Namespace) -> Document:
     return document
 
 
+def _plan_lines(job: Run) -> Iterator[str]:
+    plan = job.plan
+    yield "Plan:"
+    for number, stage in enumerate(plan.stages, 1):
+        when = "if the best rule is still unbeaten, " * (stage.start == BEST_RULE)
+        how = ", with memory" * stage.memory + ", moving the split" * bool(stage.split_at)
+        yield f"  {number}. {when}{stage.name} from {stage.start}{how}, up to step {stage.end:,}"
+    if plan.held_to_rule:
+        yield "  Then keep the best actor, or fall back on the best rule if that is unbeaten."
+    elif plan.meets_budget:
+        yield "  Then shift the actor until it spends the budget."
+    elif job.settings.steps < SHORT_RUN:
+        yield f"  Then keep the last actor: under {SHORT_RUN:,} steps, a run selects nothing."
+    else:
+        yield f"  Then keep the {'best' if plan.stages[-1].keep_at else 'last'} actor."
+
+
 def _new(options: argparse.Namespace) -> tuple[Run, Path]:
     name, seed = flags.scenario_name(options), flags.seed(options.seed or 0)
     changes = flags.hyperparameter_changes(options)
     words = ["mrsa", "train", name, "--seed", str(seed)]
     for key, value in (flags.given(options, KEYS) | changes).items():
         words += flags.words(key, value)
-    job = Run(flags.scenario(options), Hyperparameters.of(changes), seed, shlex.join(words))
+    job = Run.new(flags.scenario(options), Hyperparameters.of(changes), seed, shlex.join(words))
     if options.out:
         flags.check_folder(options.out)
         job.check_free(options.out, options.overwrite)
@@ -158,13 +174,13 @@ def _uplink_flags(job: Run) -> list[str]:
     return [] if is_built_in(uplink) else ["--uplink", uplink]
 
 
-def _tensorboard() -> Callable[[Path, CurvePoint], None]:
+def _tensorboard() -> Callable[[Path, "Status"], None]:
     flags.require("tensorboard")
     from torch.utils.tensorboard import SummaryWriter
 
     writer = functools.cache(lambda folder: SummaryWriter(str(folder / "tensorboard")))
 
-    def write_point(folder: Path, point: CurvePoint) -> None:
+    def write_point(folder: Path, point: "Status") -> None:
         for name in "throughput", "rate_used", "price":
             if (value := getattr(point, name)) is not None:
                 writer(folder).add_scalar(name, value, point.steps)

@@ -56,16 +56,17 @@ def training(seconds: float) -> Iterator[Result]:
     from stable_baselines3 import PPO
 
     from mrsa_agents.training.hyperparameters import Hyperparameters
+    from mrsa_agents.training.runs import Run
     from mrsa_agents.training.trainer import Trainer
 
     torch.set_num_threads(1)  # More threads only slow the stock networks down.
-    trainer = Trainer(load_scenario("code"), Hyperparameters(steps=10**12), seed=0)
+    trainer = Trainer(Run(load_scenario("code"), Hyperparameters(steps=10**12), seed=0))
+    points = trainer.run()
     stock = PPO("MlpPolicy", gymnasium.make("mrsa/Code-v0"), seed=0, device="cpu")
 
     def ours() -> float:
         before = trainer.progress.steps
-        trainer.advance()
-        return trainer.progress.steps - before
+        return next(points).steps - before
 
     def theirs() -> float:
         stock.learn(stock.n_steps, reset_num_timesteps=False)

@@ -1,0 +1,51 @@
+"""What a run will do, as plain data."""
+
+from typing import NamedTuple
+
+from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_baselines.tuning.held_out import is_record
+from mrsa_gym import Scenario
+
+SHORT_RUN = 10**6  # A run of fewer steps should not wait for rules to be tuned.
+SCRATCH, BEST_SO_FAR, BEST_RULE = "scratch", "the best policy so far", "the best rule"
+
+
+class Stage(NamedTuple):
+    """One schedule of PPO, over which the learning rates and the entropy bonus fall to 0."""
+
+    name: str
+    start: str  # one of the three above, or a baseline to imitate
+    end: int  # in steps of the whole run
+    memory: bool
+    rate_divisor: float  # of the actor's rate and the entropy, once there is something to lose
+    split_at: tuple[float, ...] = ()  # shares of the stage at which a search moves the split
+    keep_at: tuple[float, ...] = ()  # and at which the actor is kept, if it is the best so far
+    selects: bool = True  # Selection follows, and ends the run unless the best rule wins it.
+
+
+class Plan(NamedTuple):
+    stages: list[Stage]
+    held_to_rule: bool = False  # The best rule is a candidate, for a start and in selection.
+    meets_budget: bool = False  # Selection shifts the logit of forwarding to meet the budget.
+
+
+def plan_of(scenario: Scenario, settings: Hyperparameters) -> Plan:
+    """Everything that a run does follows from this."""
+    steps, end, splits = settings.steps, settings.in_whole_rollouts, settings.learn_split
+    start = SCRATCH if settings.start == "auto" else settings.start
+    memory, divisor = settings.remembers(scenario), 1 if start == SCRATCH else 3
+    learn = Stage("learn", start, end(steps), memory, divisor, (0.4, 0.75) * splits)
+    if steps < SHORT_RUN:
+        return Plan([learn])
+    if scenario.has_budget:
+        return Plan([learn], meets_budget=settings.keep_budget)
+
+    learn = learn._replace(end=end(steps * 2 // 3), split_at=(0.6,) * splits, selects=False)
+    refine = Stage("refine", BEST_SO_FAR, end(steps), memory, 3, (0.25,) * splits, (0, 0.4, 0.7))
+    # Keeping time together lies far from any rule, so this stage takes larger steps.
+    last = end(steps + settings.extra_steps)
+    retry = Stage("try again", BEST_RULE, last, True, 1.5, (0.5,) * splits, (0.6, 0.8))
+    held_to_rule = settings.start == "auto"
+    may_take_memory = settings.memory is None and not memory and not is_record(scenario)
+    retries = held_to_rule and may_take_memory and retry.end > refine.end
+    return Plan([learn, refine, retry] if retries else [learn, refine], held_to_rule)
