@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,10 +20,20 @@ from mrsa_gym.simulator import Simulator, counts
 
 # Far more slots than a window, and too few for rates that differ by rounding to drift apart.
 _LATEST_START = 2**20
+_CALLS_OF_KERNELS: list[Callable[..., Any]] = []
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class Player:
-    """Draws actions from a policy, and keeps its memory if it has one.
+    """Draws actions from a policy in your own loop, and keeps the policy's memory if it has one.
+
+    Args:
+        policy: A function from rows of shape (n, features) to action probabilities of shape
+            (n, actions), such as an agent or a baseline. A policy with memory also has
+            `initial_state(n)`, and maps `(rows, state)` to `(probabilities, state)`.
+        seed: Seeds the draws of actions. By default they differ from run to run.
+
+    Call the player with each observation of an environment, and `reset` it when episodes end.
 
     >>> player = Player(lambda rows: np.tile([0, 1], (len(rows), 1)), seed=0)
     >>> player(np.ones((3, 2, 8))).tolist()
@@ -93,6 +103,23 @@ class Kernel(NamedTuple):
         return self.answer(rows, memory), memory
 
 
+def plays_kernel(method: Method) -> Method:
+    """Vouch that this `__call__` answers just as its object's `kernel` does."""
+    _CALLS_OF_KERNELS.append(method)  # `functools.wraps` would copy a mark on the method itself.
+    return method
+
+
+def kernel_of(policy: Policy) -> Kernel | None:
+    """The kernel that may stand in for calls of the policy.
+
+    Subclasses and wrappers inherit a `kernel` too easily. It counts only while the `__call__` that
+    Python would run is one that was vouched for.
+    """
+    vouched = callable(policy) and type(policy).__call__ in _CALLS_OF_KERNELS
+    kernel = getattr(policy, "kernel", None) if vouched else None
+    return kernel if type(kernel) is Kernel else None
+
+
 class Match:
     """One policy after another in a simulator, from an empty network and without end.
 
@@ -146,15 +173,21 @@ class Match:
     def totals(self, slots: int) -> np.ndarray:
         """(envs, len(COUNTERS)) the sums over the next slots."""
         totals = np.zeros((self.simulator.envs, len(COUNTERS)), np.int64)
-        kernel, scenario = getattr(self._policy, "kernel", None), self.simulator.scenario
+        kernel, scenario = kernel_of(self._policy), self.simulator.scenario
         fitting = self.simulator.features.names, scenario.actions
-        if isinstance(kernel, Kernel) and (kernel.features, kernel.actions) == fitting:
+        if kernel and (kernel.features, kernel.actions) == fitting and self._suits(kernel):
             while slots:
                 slots -= self._roll_out(kernel, self.simulator.take_stock(slots), totals)
         for _ in range(slots):
             self.step()
             totals += counts(self.out.tallies)
         return totals
+
+    def _suits(self, kernel: Kernel) -> bool:
+        """Whether compiled code can work on the state, which a subclass may start its own way."""
+        if not isinstance(state := self._state, np.ndarray):
+            return state is None and not kernel.cells
+        return state.dtype == np.float32 and state.shape[1:] == (kernel.cells,)
 
     def _set_clocks(self, starts: np.ndarray) -> None:
         """Give each environment's relays the credit that they would hold after so many slots."""
@@ -172,13 +205,13 @@ class Match:
         count = len(self._rows)
         memory = np.empty((count, 0), np.float32) if self._state is None else self._state
         scratch = np.empty(count, np.int64), np.empty((count, kernel.actions))
-        desk = rollout.ScratchArrays(self._rows, memory, *scratch, self._actions.ravel())
+        arrays = rollout.ScratchArrays(self._rows, memory, *scratch, self._actions.ravel())
         counted = self._actions, counts(self.out.tallies), totals
         job = rollout.Job(slots, self._key, self._drawn, *counted)
         simulated = *self.simulator.kernel_arguments, self.out
-        rest = kernel.parameters, *simulated, desk, job
+        rest = kernel.parameters, *simulated, arrays, job
         if self._compiled is None:  # Working out the types takes a millisecond.
-            decide = Pointer(kernel.decide, kernel.parameters, *desk[:4])
+            decide = Pointer(kernel.decide, kernel.parameters, *arrays[:4])
             arguments = self._step, decide, *rest, threads.alone(1)
             self._compiled = decide, specialised(rollout.roll_out, *arguments)
         (decide, roll_out), tiles = self._compiled, -(-len(totals) // rollout.TILE)

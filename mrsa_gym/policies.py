@@ -2,6 +2,7 @@
 
 import copy
 import reprlib
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -77,6 +78,9 @@ def is_centralised(policy: Policy, scenario: Scenario) -> bool:
     """
     if not callable(policy):
         raise InputError(f"a policy is a function from rows to probabilities, not {policy!r}")
+    if "__call__" in getattr(policy, "__dict__", ()):
+        notice = "Python ignores a __call__ that is set on an instance; override it in a subclass"
+        warnings.warn(notice, stacklevel=3)
     if getattr(policy, "centralised", False):
         return True
     random = np.random.default_rng(first_seed(Purpose.TUNING, 0))

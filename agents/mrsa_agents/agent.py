@@ -16,7 +16,7 @@ from mrsa_agents.encoding import Encoder, Memory
 from mrsa_baselines.rules.rule import Rule
 from mrsa_gym import Features, InputError, Scenario, storage
 from mrsa_gym.errors import unknown
-from mrsa_gym.playing import Kernel
+from mrsa_gym.playing import Kernel, plays_kernel
 from mrsa_gym.scenario.presets import SUITE
 
 AGENT_FILE = "agent.safetensors"
@@ -44,6 +44,7 @@ class Agent:
     stateless: Rule | None = dataclasses.field(default=None, repr=False)
     """The rule that answers a call without a state, if the agent took on memory unasked."""
 
+    @plays_kernel
     def __call__(self, rows: np.ndarray, state: np.ndarray | None = None) -> Any:
         kernel = self.kernel
         if not kernel.cells:

@@ -16,6 +16,7 @@ from mrsa_baselines.tuning.time_share import clock_pays, time_share
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import unknown
 from mrsa_gym.inputs import limits, values
+from mrsa_gym.playing import kernel_of, plays_kernel
 from mrsa_gym.policies import Policy, call, scenario_for
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.scenario.split import relay_rates
@@ -63,11 +64,15 @@ class Entry:
         """What `evaluate` looks for."""
         return self.changes
 
+    @plays_kernel
     def __call__(self, rows: Any, *state: Any) -> Any:
         return call(self.policy, rows, *state)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("initial_state", "kernel"):  # These exist only if the policy has them.
+        # These two exist only if the policy has them.
+        if name == "kernel" and (kernel := kernel_of(self.policy)):
+            return kernel
+        if name != "initial_state":
             raise AttributeError(name)
         return getattr(self.policy, name)
 
@@ -76,7 +81,7 @@ class Entry:
         """Every policy comes in by this door, and brings the changes that it needs."""
         played = scenario_for(policy, scenario)
         memory = None if played.has_budget else played.buffer
-        if isinstance(policy, Entry):
+        while type(policy) is Entry:  # A subclass may answer in its own way.
             memory = policy.memory if played == policy.scenario else memory
             policy = policy.policy
         return cls(name, policy, played, _changes(scenario, played), memory)

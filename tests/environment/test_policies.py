@@ -1,5 +1,7 @@
 """Policies with memory or from torch, the check for centralised ones, and `Player`."""
 
+import dataclasses
+import functools
 import sys
 import types
 
@@ -8,8 +10,11 @@ import numpy as np
 import pytest
 import torch
 
+import mrsa_agents
+from mrsa_baselines import Entry, baseline
 from mrsa_experiments.benchmark import benchmark
 from mrsa_gym import Features, InputError, Player, evaluate, load_scenario
+from mrsa_gym.playing import kernel_of
 
 FEATURES = Features(load_scenario("forward"))
 SLOTS = 20_000
@@ -84,6 +89,53 @@ def test_another_relays_row_in_the_state_is_centralised(kind, marked, mrsa, monk
     direct = evaluate(kind(), "forward", slots=100)
     assert named["centralised"] == own["centralised"] == direct.centralised == marked
     assert named["throughput"] == own["throughput"] == direct.throughput
+
+
+def drop_all(self, rows):
+    return certain(np.zeros(len(rows), bool))
+
+
+def subclassed(policy, **members):
+    fields = {field.name: getattr(policy, field.name) for field in dataclasses.fields(policy)}
+    return type("Ablated", (type(policy),), members)(**fields)
+
+
+def overridden(policy):
+    return subclassed(
+        policy, __call__=functools.wraps(type(policy).__call__)(lambda *a: drop_all(*a))
+    )
+
+
+def wrapped(policy):
+    members = {"__call__": drop_all, "__getattr__": lambda _, name: getattr(policy, name)}
+    return type("Wrapper", (), members)()
+
+
+def patched(policy):
+    function = functools.partial(drop_all, None)
+    function.kernel = policy.kernel
+    return function
+
+
+@pytest.mark.parametrize("change", [overridden, wrapped, patched])
+def test_a_policy_is_scored_by_what_its_call_does_and_not_by_its_kernel(change):
+    entry = baseline("sfp", "forward")
+    own = {"agent": change(mrsa_agents.load("forward")), "sfp": change(entry.policy)}
+    own |= {"entry": change(entry), "inside": dataclasses.replace(entry, policy=own["sfp"])}
+    for row in benchmark("forward", [], own, slots=100)["results"]:
+        assert (row["throughput"], row["exact"], row["kind"]) == (0, 0, "own"), row["policy"]
+    assert evaluate(own["inside"], "forward", slots=100).throughput == 0
+
+
+def test_a_kernel_serves_until_the_call_is_patched(monkeypatch):
+    agent, scenario = mrsa_agents.load("forward"), load_scenario("forward")
+    forms = agent, subclassed(agent), Entry.of("mine", agent, scenario)
+    assert all(map(kernel_of, (*forms, baseline("sfp", scenario))))
+    forms[1].__call__ = functools.partial(drop_all, None)
+    with pytest.warns(UserWarning, match="set on an instance"):
+        assert evaluate(forms[1], scenario, slots=100) == evaluate(agent, scenario, slots=100)
+    monkeypatch.setattr(mrsa_agents.Agent, "__call__", drop_all)
+    assert not any(map(kernel_of, forms))
 
 
 def test_a_torch_network_is_a_policy():

@@ -8,7 +8,7 @@ import numpy as np
 from mrsa_baselines.rules.overlaps import kinds_of, told_overlaps
 from mrsa_baselines.rules.rule import Rule, Tables, class_of, relay_of, respond
 from mrsa_gym.kernel.jit import compiled, indices, inlined
-from mrsa_gym.playing import Kernel
+from mrsa_gym.playing import Kernel, plays_kernel
 from mrsa_gym.uplinks.kind import Formulas
 
 # Around the bar, keenness rises from 0 to 1 over this range, so that any budget can be met.
@@ -61,6 +61,7 @@ class Filter(Rule):
         regimes = self.model.novelty.shape[-1]
         return np.full((relays, regimes), 1 / regimes, np.float32)
 
+    @plays_kernel
     def __call__(self, rows: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
         return self.kernel.remember(rows, state)
 

@@ -8,7 +8,7 @@ import numpy as np
 from mrsa_baselines.rules.classes import Classes
 from mrsa_gym import CODE, DROP, FORWARD, Features, Scenario
 from mrsa_gym.kernel.jit import compiled, indices, inlined
-from mrsa_gym.playing import Kernel
+from mrsa_gym.playing import Kernel, plays_kernel
 
 NO_LIMIT = 2**20
 _TABLES = {"mix": float, "queue_limit": np.int64, "pool_limit": np.int64}
@@ -70,6 +70,7 @@ class Rule:
         fields = features, buffer, classes, mix, queue, pool, bool(stored["spills"])
         return Clocked(*fields, period=period) if "period" in stored else Rule(*fields)
 
+    @plays_kernel
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         return self.kernel.answer(rows)
 

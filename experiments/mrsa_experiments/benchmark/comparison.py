@@ -8,11 +8,11 @@ from typing import Any
 from mrsa_agents import Agent
 from mrsa_baselines import Entry, NoExactValue, baseline, bounds, ceiling, exact_throughput
 from mrsa_baselines.ceilings.upper_bounds import Bounds
-from mrsa_baselines.rules.rule import Rule
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.records import Agents, Estimate, Kind, Method, Results, Row
 from mrsa_gym import Evaluation, InputError, Scenario, load_scenario
 from mrsa_gym.evaluation import SLOTS, Plan, measure, warm_up_notice
+from mrsa_gym.playing import kernel_of
 from mrsa_gym.policies import Policy, is_centralised
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.scenario.split import shares_of_rate
@@ -111,7 +111,7 @@ def compare(
 
 
 def _row(entry: Entry, measured: Evaluation) -> Row:
-    scenario, agent = entry.scenario, entry.policy if isinstance(entry.policy, Agent) else None
+    scenario, agent = entry.scenario, _agent(entry)
     figures = dataclasses.asdict(measured)
     for name in "samples", "slots", "warm_up":
         del figures[name]
@@ -155,10 +155,15 @@ def _with_room(row: Row, entry: Entry, floor: float) -> Row:
     return dataclasses.replace(row, ceiling=top, share_of_room=share)
 
 
+def _agent(entry: Entry) -> Agent | None:
+    """A subclass that answers in its own way is a user's policy, whatever it was made from."""
+    return entry.policy if isinstance(entry.policy, Agent) and kernel_of(entry) else None
+
+
 def _kind(entry: Entry) -> Kind:
-    if isinstance(entry.policy, Agent):
+    if _agent(entry):
         return "agent"
-    if not isinstance(entry.policy, Rule) or not entries.is_baseline(entry.name):
+    if not kernel_of(entry) or not entries.is_baseline(entry.name):
         return "own"
     return "paper" if entries.family(entry.name) in entries.PAPER_POLICIES else "rule"
 

@@ -14,6 +14,7 @@ from mrsa_baselines.tuning.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import failure_of, unknown
 from mrsa_gym.inputs.imports import import_object
+from mrsa_gym.playing import kernel_of
 from mrsa_gym.policies import Policy, call, is_centralised
 from mrsa_gym.scenario.presets import SUITE
 from mrsa_gym.scenario.split import relay_rates
@@ -81,7 +82,7 @@ def entry(name: str, scenario: Scenario, scenario_name: str | None = None) -> En
     found = Entry.of(name, policy(name, scenario, scenario_name), scenario)
     if isinstance(found.policy, mrsa_agents.Agent):
         found.policy.check_fits(found.scenario)
-    else:
+    if not kernel_of(found):
         is_centralised(found, found.scenario)  # So that a mistake shows before long work.
     return found
 
