@@ -40,7 +40,6 @@ ENV_IDS: dict[str, dict[str, Any]] = {
     "mrsa/Priced-v0": _PRICED,
     "mrsa/Weather-v0": _WEATHER,
     "mrsa/Roles-v0": SUITE["roles"],
-    "mrsa/Queues-v0": SUITE["tiny-buffer"],
     "mrsa/Timing-v0": SUITE["equal-split"],
     "mrsa/Crowd-v0": SUITE["crowd"],
     "mrsa/Exploration-v0": SUITE["code-25"],

@@ -40,10 +40,10 @@ class Task(NamedTuple):
 
 TASKS = {
     "roles": Task("mrsa/Roles-v0", 0.20750, 0.27984, 0.27984, Window(128, 500, 1000)),
-    "memory": Task("mrsa/Weather-v0", 0.11095, 0.1198, 0.12466, Window(256, 500, 3000)),
-    "queues": Task("mrsa/Queues-v0", 0.3668, 0.3780, 0.3832, Window(512, 500, 4000)),
+    "memory": Task("mrsa/Weather-v0", 0.11095, 0.1205, 0.12466, Window(256, 500, 3000)),
+    "queues": Task("mrsa/Forward-v0", 0.4537, 0.4606, 0.4686, Window(512, 500, 5000)),
     "timing": Task("mrsa/Timing-v0", 0.441, 0.4649, 0.4733, Window(256, 500, 3000)),
-    "crowd": Task("mrsa/Crowd-v0", 0.594, 0.6605, 0.7, Window(128, 500, 1500)),
+    "crowd": Task("mrsa/Crowd-v0", 0.594, 0.679, 0.7, Window(128, 500, 1500)),
     "coding": Task("mrsa/Code-v0", 0.5029, 0.5191, 0.5431, Window(256, 500, 3000)),
     "exploration": Task("mrsa/Exploration-v0", 0.5028, 0.5403, 0.5450, Window(64, 3000, 4000)),
 }
