@@ -114,6 +114,7 @@ class Clocked(Rule):
     def initial_state(self, relays: int) -> np.ndarray:
         return np.zeros((relays, 1), np.float32)
 
+    @plays_kernel
     def __call__(self, rows: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
         return self.kernel.remember(rows, state)
 
