@@ -7,7 +7,6 @@ import warnings
 from pathlib import Path
 from typing import Any, ClassVar
 
-from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_baselines import Entry
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.comparison import compare
@@ -17,10 +16,15 @@ from mrsa_gym import Scenario
 from mrsa_gym.inputs import values
 from mrsa_gym.logs import LogWarning, files
 
-_RELEASED = {
+# The keys of two releases held every hyperparameter, and these were their defaults.
+_FIRST_DEFAULTS = {
     "steps": 8_000_000, "start": "auto", "envs": 512, "rollout": 16, "batch": 2048, "epochs": 1,
     "actor_rate": 0.002, "critic_rate": 0.003, "entropy": 0.05, "gamma": None, "gae_lambda": 0.9,
     "head_start": 0.04, "actor_width": 32, "critic_width": 64,
+}  # fmt: skip
+_SECOND_DEFAULTS = _FIRST_DEFAULTS | {
+    "steps": 6_000_000, "envs": 256, "rollout": 32, "actor_rate": 0.012, "critic_rate": 0.015,
+    "entropy": 0.25, "gae_lambda": 0.95, "head_start": 0.05, "memory": None, "learn_split": False,
 }  # fmt: skip
 
 
@@ -64,13 +68,16 @@ class Cell:
 
     @property
     def key(self) -> str:
-        trains = self.seed is not None
-        return self._key(vars(Hyperparameters.of(self.hyperparameters)) if trains else {})
+        """Of the hyperparameters that were given, so that a new one changes no key."""
+        return self._key(self.hyperparameters)
 
-    @property
-    def released_key(self) -> str:
-        """What the first release called the cell of the same command. Its defaults differed."""
-        return self.key if self.seed is None else self._key(_RELEASED | self.hyperparameters)
+    def known_keys(self) -> list[str]:
+        """Today's key, and then what earlier releases called the cell of the same command."""
+        if self.seed is None:
+            return [self.key]
+        second_try = {"extra_steps": 0 if "steps" in self.hyperparameters else 6_000_000}
+        defaults = {}, _FIRST_DEFAULTS, _SECOND_DEFAULTS | second_try
+        return [self._key(each | self.hyperparameters) for each in defaults]
 
     def _key(self, hyperparameters: Settings) -> str:
         settings = self.scenario.to_dict() | {"log": self.log and self.log.digest}

@@ -56,7 +56,7 @@ def run_sweep(sweep: Sweep, folder: Path, jobs: int, scheduler: str | None) -> F
     """Run the cells that `folder` does not hold yet, and write `sweep.csv` for all of them."""
     cells = sweep.cells()
     keys = [
-        cell.released_key if cell_path(folder, cell.released_key).exists() else cell.key
+        next((key for key in cell.known_keys() if cell_path(folder, key).exists()), cell.key)
         for cell in cells
     ]
     current = (cell for key, cell in zip(keys, cells, strict=True) if key == cell.key)

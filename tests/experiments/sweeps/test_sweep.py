@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 from mrsa_experiments.cli import main
 from mrsa_experiments.sweeps.grid import Sweep
 from mrsa_experiments.sweeps.work import run_cell
-from mrsa_gym import Scenario
+from mrsa_gym import Scenario, load_scenario
 from mrsa_gym.storage import to_json
 
 GRID = "sweep", "forward", "--grid", "rate=0.45,0.55", "--policy", "sfp", "--slots", 4000
@@ -135,3 +135,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_rows(mrsa):
     assert len(local["rows"]) == 6
     assert remote["rows"] == local["rows"]
     assert Path("cluster/sweep.csv").read_bytes() == Path("local/sweep.csv").read_bytes()
+
+
+def test_a_training_cell_is_known_by_the_key_of_each_release():
+    given = {"steps": 20_000, "actor_width": 4, "critic_width": 4}
+    scenario = load_scenario("tiny-buffer")
+    cells = Sweep([{"rate": 0.4}, {"rate": 0.5}], scenario, "", [], [0], given, 20_000).cells()
+    _, first, second = map(set, zip(*(cell.known_keys() for cell in cells), strict=True))
+    assert first == {"4dc715e8359cdba3", "af076ab365c1650f"}
+    assert second == {"a772ff7ccb5f6069", "d34a5bebb45c29c5"}
