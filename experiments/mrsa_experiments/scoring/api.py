@@ -13,6 +13,7 @@ from mrsa_experiments.scoring import table
 from mrsa_experiments.scoring.card import Card, references
 from mrsa_experiments.scoring.cells import Run, ScoreCell
 from mrsa_experiments.scoring.learner import Learn, Learner
+from mrsa_experiments.scoring.picture import draw_cards
 from mrsa_experiments.scoring.tasks import BUDGET, SEEDS, TASKS
 from mrsa_experiments.sweeps.folder import cell_path, job_count, run_missing
 from mrsa_experiments.sweeps.grid import check_size
@@ -67,7 +68,7 @@ def score(
     storage.write_json(folder / "card.json", "score", card)
     np.save(matrix := io.BytesIO(), card.matrix)
     storage.write_atomically(folder / "scores.npy", matrix.getvalue())
-    write_views(folder, [card, *references(card)])
+    write_views(folder, [card, *references(card)], card)
     return card
 
 
@@ -78,7 +79,8 @@ def folder_of(name: str, out: str | os.PathLike[str] | None) -> Path:
     return folder
 
 
-def write_views(folder: Path, cards: Sequence[Card]) -> None:
+def write_views(folder: Path, cards: Sequence[Card], own: Card | None = None) -> None:
+    draw_cards(folder / "card.png", cards, own)
     storage.write_atomically(folder / "card.md", table.markdown(cards))
 
 

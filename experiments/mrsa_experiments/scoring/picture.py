@@ -1,0 +1,71 @@
+"""Cards as one picture, with a row for each algorithm and a panel for each task."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from mrsa_experiments.benchmark.records import Estimate
+from mrsa_experiments.plotting import COLOURS, figure, plain
+from mrsa_experiments.scoring.card import Card
+from mrsa_experiments.scoring.table import label
+from mrsa_experiments.scoring.tasks import TASKS
+
+# A poor policy may score -30. Its bar is cut off, and its figure tells the rest.
+_LOWEST, _HIGHEST = -0.9, 1.3
+_ABOVE_ZERO, _BELOW_ZERO, _OWN_ROW, _QUIET = *COLOURS[:2], "#fdf0c8", "#555555"
+_SCALE = "0 is the best without the skill, and 1 the best policy known. Lines are 95% intervals."
+
+
+def draw_cards(path: Path, cards: Sequence[Card], own: Card | None) -> None:
+    """The row of the card `own` stands out."""
+    tasks = cards[0].tasks
+    size = max(2.7 + 1.1 * len(tasks), 6), 1.4 + 0.36 * len(cards)
+    with figure(path, size=size) as drawing:
+        panels = drawing.subplots(1, 1 + len(tasks), sharey=True)
+        overall = [None if c.iqm is None else Estimate(c.iqm, c.iqm_ci95) for c in cards]
+        _draw_panel(panels[0], overall)
+        panels[0].set_title("all tasks\n(IQM)", weight="bold")
+        for axes, task in zip(panels[1:], tasks, strict=True):
+            _draw_panel(axes, [card.mean(task) for card in cards])
+            axes.set_title(task, weight="bold")
+            ceiling = TASKS[task].score(TASKS[task].ceiling)
+            axes.set_xlabel(f"ceiling {ceiling:.2f}", fontsize=8, color=_QUIET)
+        panels[0].set_yticks(range(len(cards)), [plain(label(card)) for card in cards])
+        panels[0].set_ylim(len(cards) - 0.5, -0.5)
+        for row, card in enumerate(cards):
+            if card is own:
+                panels[0].get_yticklabels()[row].set_weight("bold")
+                for axes in panels:
+                    axes.axhspan(row - 0.5, row + 0.5, color=_OWN_ROW, linewidth=0, zorder=0)
+        marked = "\n* departs from the protocol" * any(card.departures for card in cards)
+        drawing.supxlabel(_SCALE + marked, fontsize=9, color=_QUIET)
+
+
+def _draw_panel(axes: Axes, estimates: Sequence[Estimate | None]) -> None:
+    axes.set(xlim=(_LOWEST, _HIGHEST), xticks=[0, 1])
+    axes.grid(False)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    axes.axvline(0, color="black", linewidth=0.8, zorder=3)
+    axes.axvline(1, color="#888888", linewidth=0.8, linestyle=(0, (2, 2)), zorder=3)
+    for row, estimate in enumerate(estimates):
+        if estimate is None:
+            axes.text(0.08, row, "failed", va="center", fontsize=9, style="italic")
+            continue
+        mean, interval = estimate
+        above = round(mean, 2) >= 0
+        colour, end = _ABOVE_ZERO if above else _BELOW_ZERO, np.clip(mean, _LOWEST, _HIGHEST)
+        if end == mean:
+            axes.barh(row, mean, 0.6, color=colour, alpha=0.8)
+        else:  # The bar ends in a point.
+            neck, edges = end - 0.15 * np.sign(end), np.array([-0.3, -0.3, 0, 0.3, 0.3])
+            axes.fill([0, neck, end, neck, 0], row + edges, color=colour, alpha=0.8, linewidth=0)
+        if interval:
+            axes.plot(interval, [row, row], color="#222222", linewidth=1.3, zorder=4)
+        text = f"{mean:z.{2 if abs(mean) < 10 else 0}f}".replace("-", "−")
+        side, place = ("right", -0.08) if above else ("left", 0.08)
+        written = axes.text(place, row, text, ha=side, va="center_baseline", fontsize=9)
+        written.set(color=colour, zorder=5, path_effects=[withStroke(linewidth=3, foreground="w")])
