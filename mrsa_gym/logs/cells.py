@@ -40,6 +40,7 @@ def is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and value.strip().lower() in _BLANKS)
 
 
+@functools.lru_cache(maxsize=4096, typed=True)
 def number(value: object) -> float | None:
     """The finite number that `value` is or spells, if any.
 
@@ -70,12 +71,14 @@ def _plain_number(text: str) -> str:
     return text.replace(",", ".")
 
 
+@functools.lru_cache(maxsize=4096, typed=True)
 def megahertz(value: object) -> float | None:
     """A carrier in MHz, kHz or Hz. The LoRa bands are too close together to confuse these."""
     carrier = number(value) or 0
     return next((carrier / unit for unit in (1, 1e3, 1e6) if 100 <= carrier / unit <= 3000), None)
 
 
+@functools.lru_cache(maxsize=4096, typed=True)
 def spreading_factor(value: object) -> float | None:
     """The 7 of `SF7BW125` or of a plain 7."""
     spelled = re.match(r"\s*SF[ _]?(\d\d?)", str(value), re.IGNORECASE)
@@ -83,6 +86,7 @@ def spreading_factor(value: object) -> float | None:
     return factor if factor is not None and 5 <= factor <= 12 else None
 
 
+@functools.lru_cache(maxsize=4096, typed=True)
 def rate_index(value: object) -> float | None:
     """The 5 of `DR5` or of a plain 5."""
     index = number(str(value).lower().removeprefix("dr"))

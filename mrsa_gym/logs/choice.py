@@ -18,6 +18,7 @@ Row = Mapping[Any, Any]
 
 _IDS = ("sequence", "packet_id")
 _VARYING = ("rssi", "snr", "counter", "time", *_IDS)
+_ID_WORD = re.compile(r"(id|addr|no|nr|num|number)$|gw|gate|station|site|recei", re.IGNORECASE)
 _FEWEST_PACKETS = 3  # heard twice, before a column is judged by them
 
 
@@ -62,12 +63,12 @@ class Choice:
                 if column not in self.without:
                     ranks[field][column] = rank
         self._by_name = {field: sorted(of, key=of.__getitem__) for field, of in ranks.items()}
-        self._forced = {field for field, of in ranks.items() if min(of.values())[0] < 0}
+        self.forced = {field for field, of in ranks.items() if min(of.values())[0] < 0}
         self.columns = {
-            field: columns[: 1 if field in self._forced else None]
+            field: columns[: 1 if field in self.forced else None]
             for field, columns in self._by_name.items()
         }
-        self._dropped: set[tuple[str, Any]] = set()
+        self.dropped: dict[str, list[Any]] = defaultdict(list)  # with the name of a field only
 
     def value(self, field: str, row: Row) -> Any:
         for column in self.columns.get(field, ()):
@@ -99,13 +100,16 @@ class Choice:
         for field in _IDS:
             self._require(field, self._agrees)
 
-    def ruled_out(self, field: str) -> list[str]:
-        """The columns that have the name of `field`, but not its content."""
-        return [self.names[c] for c in self._by_name.get(field, ()) if (field, c) in self._dropped]
+    def could_supply(self, field: str) -> bool:
+        """Whether a column that has no use so far holds what looks like `field`."""
+        used = {column for columns in self.columns.values() for column in columns}
+        least = 3 if field == "time" else 1  # Any number might count seconds from some start.
+        suited = [c for c in self.names.keys() - used if self._grade(field, c) >= least]
+        return any(field != "gateway" or self._holds_ids(column) for column in suited)
 
     def tell(self, report: Report) -> None:
         """Report the columns that the sample uses, and those that their content ruled out."""
-        report.found |= self._forced
+        report.found |= {field for field in self.forced if not self._is_spare(field)}
         for field, columns in self.columns.items():
             rows = [] if self._is_spare(field) else self.sample
             for column in columns:
@@ -115,7 +119,7 @@ class Choice:
                 rows = rest
         for field, (first, *_) in self._by_name.items():
             best = self.columns.get(field, [first])[0]
-            if (best != first or (field, first) in self._dropped) and self._filled(first):
+            if (best != first or first in self.dropped[field]) and self._filled(first):
                 report.note(
                     f"{cells.shown(self.names[first])} was passed over as the {field}, because of "
                     "its values; --columns overrules that"
@@ -126,12 +130,12 @@ class Choice:
             self.columns[field] = sorted(columns, key=lambda column: -merit(field, column))
 
     def _require(self, field: str, fits: Callable[[str, Any], bool]) -> None:
-        if field not in self._forced:
+        if field not in self.forced:
             for column in self.columns.pop(field, ()):
                 if fits(field, column):
                     self.columns.setdefault(field, []).append(column)
                 else:
-                    self._dropped.add((field, column))
+                    self.dropped[field].append(column)
 
     def _filled(self, column: Any) -> list[Any]:
         return [row[column] for row in self.sample if not cells.is_blank(row.get(column))]
@@ -150,11 +154,21 @@ class Choice:
     def _is_spare(self, field: str) -> bool:
         """Whether `field` adds nothing to what the other columns tell."""
         if field == "date":
-            return not any(times.lacks_day(self.value("time", row)) for row in self.sample)
-        if field == "crc":
+            told = [self.value("time", row) for row in self.sample]
+            return not (any(map(times.lacks_day, told)) or (field in self.forced and not any(told)))
+        if field == "crc" and field not in self.forced:
             told = [(self.names[c], self._filled(c)) for c in self.columns[field]]
             return not re.search(r"crc|\bstat\b", str(told), re.IGNORECASE)
-        return field == "payload" and not self.columns.keys().isdisjoint({"counter", *_IDS})
+        is_numbered = not self.columns.keys().isdisjoint({"counter", *_IDS})
+        is_spare = field in ("type", "address", "join") or (field == "payload" and is_numbered)
+        return is_spare and field not in self.forced
+
+    def _holds_ids(self, column: Any) -> bool:
+        """Ids recur, and only its name tells a column of numbered gateways from a count."""
+        filled = self._filled(column)
+        is_text = cells.number(filled[0]) is None and self._grade("time", column) < 3
+        recurs = len(filled) < 5 or 1 < len(set(filled)) < len(filled)
+        return recurs and (is_text or bool(_ID_WORD.search(self.names[column])))
 
     def _varies(self, field: str, column: Any) -> bool:
         return len(set(self._filled(column))) > 1

@@ -27,7 +27,8 @@ class Collector:
         self.content = array("q")
         self.origin = array("q")  # records of one origin number their packets alike
         self.is_whole = array("b")
-        self.device = array("q")
+        self.device = array("q")  # 0 for none
+        self.address = array("q")  # 0 for none
         self.counter = array("d")
         self.packet_id = array("q")  # 0 for none
         self.frequency = array("d")
@@ -40,7 +41,7 @@ class Collector:
         self.rssi = array("f")
 
         self._gateways: dict[str, int] = {}
-        self._devices: dict[str, int] = {}
+        self._devices = {"None": 0}
         self._doubtful: Counter[float] = Counter()
         self._first_doubt: dict[float, str] = {}
         self._lone_zero_snr = ""  # the first place where an SNR of 0 is all that a gateway has
@@ -52,8 +53,8 @@ class Collector:
         A `server` gives a packet the same id in every file.
         """
         line, before = record.line, len(self.record)
-        if record.is_simulated:
-            self.report.skip("simulated uplinks")
+        if record.other_kind:
+            self.report.skip(record.other_kind)
             return
         sound = [reception for reception in record.receptions if not reception.is_corrupt]
         corrupt = len(record.receptions) - len(sound)
@@ -67,6 +68,7 @@ class Collector:
         self.content.append(hash(record.content))
         self.is_whole.append(record.is_whole)
         self.device.append(self._device(record.device))
+        self.address.append(self._device(record.address))
         self.counter.append(self._read(cells.number, "counters", record.counter, line))
         has_id = not cells.is_blank(record.packet_id)
         self.origin.append(hash(server if server and has_id else self.report.file))
@@ -146,7 +148,7 @@ class Collector:
         return self._gateways[spelling]
 
     def _device(self, value: object) -> int:
-        spelling = "" if cells.is_blank(value) else str(value)
-        if spelling not in self._devices:
-            self._devices[spelling] = hash(cells.name_key(cells.plain_name(spelling)))
+        if (spelling := str(value)) not in self._devices:
+            name = "" if cells.is_blank(value) else cells.plain_name(spelling)
+            self._devices[spelling] = hash(cells.name_key(name)) if name else 0
         return self._devices[spelling]

@@ -19,39 +19,45 @@ NAMES = {
     field: tuple(names.split())
     for field, names in {
         "gateway": "forwardergatewayeui forwardergatewayid gatewayid gateway gwid gw gatewayeui "
-        "gatewayidseui gweui gtwid gatewaymac gatewayname gwname basestationid basestation bsid bs "
-        "receiverid receiver relay hotspot station",
-        "rssi": "rssi channelrssi signalrssi gatewayrssi gwrssi rxrssi rss signalstrength",
-        "snr": "snr lorasnr lsnr gatewaysnr gwsnr rxsnr",
+        "gatewayidseui gweui gtwid gatewaymac gatewayname gwname gwaddr gatewayaddress lrrid "
+        "basestationid basestation bsid bs receiverid receiver relay hotspotid hotspot station",
+        "rssi": "rssi channelrssi signalrssi gatewayrssi gwrssi rxrssi lrrrssi rss signalstrength",
+        "snr": "snr lorasnr lsnr gatewaysnr gwsnr rxsnr lrrsnr",
         "device": "deveui deviceeui hardwareserial deviceid devid device enddeviceid devaddr "
-        "deviceaddress devicename nodeid nodeeui node sensorid sensor eui",
+        "deviceaddress devicename nodeid nodeeui nodeaddr node sensorid sensor eui",
         "counter": "fcnt fcntup framecounter framecount framecnt uplinkcounter packetcounter "
-        "counter",
+        "fcount counterup counter",
         # These restart like a counter, but beside one they tell packets apart like an id.
-        "sequence": "seqno seq seqnum sequence sequencenumber packet packetno packetnumber pkt "
-        "frame uplink slot",
+        "sequence": "seqno seq seqnum seqnumber sequence sequencenumber packet packetno "
+        "packetnumber pkt frame uplink slot",
         # The Things Stack gives the network server's time in every event that carries the uplink.
         "packet_id": "deduplicationid uplinkmessagereceivedat packetid pktid messageid msgid "
         "frameid",
         # ChirpStack gives each reception an uplink id of its own, so these are a last resort.
         "payload": "phypayload physicalpayload uplinkid payload",
-        "time": "nstime receivedat uplinkmessagereceivedat publishedat servertime timestamp "
-        "datetime ts time rxtime receivetime reportedat createdat unixtime epoch gatewaytime "
-        "gwtime received t date day",
+        "time": "nstime uplinkmessagereceivedat receivedat publishedat servertime timestamp "
+        "datetime ts time rxtime receivetime recvtime rxtimestamp utctimestamp utctime reportedat "
+        "createdat unixtime epoch gatewaytime gwtime received t date day",
         "date": "date day",
-        "frequency": "frequency freq",
-        "spreading_factor": "sf spreadingfactor spreadfactor",
+        "frequency": "frequency freq ulfrequency",
+        "spreading_factor": "sf spreadingfactor spreadfactor spfact",
         "data_rate": "dr datarate datr datarateindex spreading",
         "simulated": "simulated",
         "crc": "crcstatus crc crcok crcvalid stat status",
+        "type": "mtype messagetype msgtype frametype type direction",
+        "address": "devaddr deviceaddress",
+        "join": "devnonce",
     }.items()
 }
+NAMEABLE = tuple(field for field in NAMES if field not in ("address", "join"))
 OF_RECEPTION = ("gateway", "rssi", "snr")
-OF_PACKET = ("device", "counter", "sequence", "packet_id", "payload", "date", "simulated")
+OF_PACKET = ("device", "counter", "sequence", "packet_id", "payload", "date", "simulated", "type")
 SERVER_CLOCK = "nstime"  # the one time in a reception that is not the gateway's
 
 # The usual names of a list of receptions, also in text that has not been decoded.
-RECEPTIONS_KEY = re.compile(r'"(rx_?info|rx_?metadata|gws|gateways|hotspots)\\?"', re.IGNORECASE)
+RECEPTIONS_KEY = re.compile(
+    r'"(rx_?info|rx_?metadata|gws|lrr|gateways|hotspots)\\?"', re.IGNORECASE
+)
 UNIT = re.compile(
     r"[(\[](dbm?|[kmg]?hz|m?s|utc)[)\]]|[ _](dbm?|[kmg]?hz|m?s|utc)$|(?<=rssi)[ _]?dbm", re.I
 )
@@ -62,6 +68,9 @@ _FOREIGN = re.compile(
     "object(json)?|decoded.*|payloadfields|normalizedpayload|tags|variables|locations?|lastbattery.*"
 )
 _SHORT = {"fcnt": "counter", "sf": "spreading_factor", "dr": "data_rate", "freq": "frequency"}
+# A field that the user names silences those that could be used in its place.
+_RIVALS = {"device": "address", "sequence": "packet_id"}
+_RIVALS |= {"spreading_factor": "data_rate", "data_rate": "spreading_factor"}
 _LONGEST_NAME = 300
 
 
@@ -85,8 +94,8 @@ def named_columns(given: object) -> Named:
             raise values.refusal("columns", "pairs like gateway=station,time=when", given)
         field = re.sub("[ -]", "_", str(spelling).strip().lower())
         field = _SHORT.get(field, field)
-        if field not in NAMES:
-            raise InputError(f"columns: {unknown('field', spelling, NAMES)}")
+        if field not in NAMEABLE:
+            raise InputError(f"columns: {unknown('field', spelling, NAMEABLE)}")
         if field in named:
             raise InputError(f"columns names the {field} twice; keep one")
         named[field] = column.strip()
@@ -109,8 +118,11 @@ def meanings(column: str, named: Named = ()) -> dict[str, tuple[int, ...]]:
     }
     if own or any(map(_FOREIGN.fullmatch, keys[:-1])):
         return own
+    if any("joinrequest" in key for key in keys[:-1]):
+        return {"join": (0,)}
     in_list = IN_LIST in column
-    unwanted = {field for field, name in named if values.is_none(name)}
+    unwanted = {field if values.is_none(name) else _RIVALS.get(field) for field, name in named}
+    unwanted.update(["address"] if "device" in unwanted else ())
     unwanted.update(OF_PACKET if in_list else ())
     for ending in endings:
         found: dict[str, tuple[int, ...]] = {

@@ -1,7 +1,7 @@
 """The files of a log, out of folders, archives and compression, as streams. None goes to disk."""
 
 import bz2
-import gzip
+import functools
 import io
 import lzma
 import re
@@ -20,15 +20,15 @@ from mrsa_gym.logs.report import Report
 
 CHUNK_BYTES = 2**16
 
-_COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bzip2": (rb"BZh\d1AY", bz2.open),
-    "xz": (rb"\xfd7zXZ", lzma.open),
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[], Any]]] = {
+    "gzip": (rb"\x1f\x8b", functools.partial(zlib.decompressobj, wbits=31)),
+    "bzip2": (rb"BZh\d1AY", bz2.BZ2Decompressor),
+    "xz": (rb"\xfd7zXZ", lzma.LZMADecompressor),
 }
 _ZIP = re.compile(rb"PK(\x03\x04|\x05\x06)")
 _TAR = re.compile(rb"(?s).{257}ustar[\0 ]")
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
-_DAMAGE = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 # What systems leave behind, and texts that may quote a log without being one.
 _CLUTTER = re.compile(
     r"(^|/)(\.[^./]|__MACOSX(/|$)|(readme|licen[cs]e)(\.\w+)?$)|\.(md|rst|html?|py|ipynb|js|sh)$",
@@ -94,6 +94,7 @@ class _Unpacker:
         self.report = report
         self._files = files
         self._stored = self._unpacked = self._members = 0
+        self._cut_off: dict[str, str] = {}  # file -> its kind of compression
 
     def __iter__(self) -> Iterator[io.BufferedReader]:
         try:
@@ -123,9 +124,9 @@ class _Unpacker:
         if layers > limits.PACKING_LAYERS:
             raise InputError(f"the file is packed over {limits.PACKING_LAYERS} times; unpack it")
         start, name = stream.peek(512), self.report.file
-        for kind, (mark, unpack) in _COMPRESSIONS.items():
+        for kind, (mark, _) in _COMPRESSIONS.items():
             if re.match(mark, start):
-                yield from self._open(_Part.of(unpack(stream), kind, self), layers + 1)
+                yield from self._open(self._part(self._decompress(stream, kind), kind), layers + 1)
                 return
         if not (_TAR.match(start) or _ZIP.match(start)):
             yield stream
@@ -137,20 +138,50 @@ class _Unpacker:
                 raise _too_many()
             if member in _WORKBOOK_PARTS:
                 # Its first bytes are enough for the reader to say what it is.
-                yield _Part.of(io.BytesIO(start), "zip", self)
+                yield self._part(iter([start]), "zip")
                 return
             if part and not _CLUTTER.search(member):
                 self.report.file = f"{name}/{member}"
                 yield from self._open(part, layers + 1)
                 self.report.file = name
+        if name in self._cut_off:  # A whole archive can only lack its checksum through damage.
+            raise _damaged(self._cut_off[name])
+
+    def _part(self, pieces: Iterator[bytes], kind: str) -> io.BufferedReader:
+        return io.BufferedReader(_Part(pieces, kind, self))
+
+    def _decompress(self, stream: io.BufferedReader, kind: str) -> Iterator[bytes]:
+        """Every stream in turn. `lzma` and `bz2` would take padding or damage for the end."""
+        name, data = self.report.file, b""
+        while data := data.lstrip(b"\0") or stream.read(len(_pass_zeros(stream))):
+            unpack, size, last = _COMPRESSIONS[kind][1](), 0, data
+            while not unpack.eof:
+                yield (piece := unpack.decompress(data, CHUNK_BYTES))
+                size, data = size + len(piece), getattr(unpack, "unconsumed_tail", b"")
+                if not (piece or data or unpack.eof):
+                    if not (data := stream.read(CHUNK_BYTES)):
+                        self._note_cut(name, kind, size, last)
+                        return
+                    last = last[-4:] + data
+            data = unpack.unused_data
+
+    def _note_cut(self, name: str, kind: str, size: int, last: bytes) -> None:
+        # A file that still ends as its kind does, gzip with its size, was damaged and not cut.
+        if last.endswith(b"\0YZ") or size / 2 < int.from_bytes(last[-4:], "little") < size * 2:
+            raise _damaged(kind)
+        self._cut_off[name] = kind
+        self.report.note(f"the {kind} file is cut off: it was read as far as it goes")
+        self.report.warn(f"{name} ends before its checksum, so damage would go unseen")
 
     def _tar(self, stream: io.BufferedReader) -> Iterator[tuple[str, io.BufferedReader | None]]:
         try:
-            with tarfile.open(fileobj=stream, mode="r|", tarinfo=_CheckedHeader) as archive:
-                for member in archive:
-                    is_plain = member.isfile() and not member.issparse()
-                    data = archive.extractfile(member) if is_plain else None
-                    yield member.name, _Part.of(data, "tar", self) if data else None
+            # Archives may follow one another, so `tarfile` must not read beyond an end marker.
+            while _pass_zeros(stream):
+                with tarfile.open(None, "r|", stream, 512, tarinfo=_CheckedHeader) as archive:
+                    for member in archive:
+                        is_plain = member.isfile() and not member.issparse()
+                        data = archive.extractfile(member) if is_plain else None
+                        yield member.name, self._part(_pieces(data), "tar") if data else None
         except InputError:
             raise
         except (tarfile.TarError, ValueError):
@@ -161,17 +192,33 @@ class _Unpacker:
         whole = stream if stream.seekable() else io.BytesIO(stream.read(limits.INNER_ZIP_BYTES))
         try:
             with zipfile.ZipFile(whole) as archive:
+                members = sorted(archive.infolist(), key=lambda member: _natural(member.filename))
+                # `zipfile` sees only the last of joined files, and no entry that damage has hidden.
+                hides_entry = any(b"PK\1\2" in member.extra + member.comment for member in members)
+                if hides_entry or min((member.header_offset for member in members), default=1):
+                    raise zipfile.BadZipFile
                 for name in _WORKBOOK_PARTS.intersection(archive.namelist()):
                     yield name, None
-                for member in sorted(archive.infolist(), key=lambda m: _natural(m.filename)):
+                for member in members:
                     with archive.open(member) as data:
-                        part = None if member.is_dir() else _Part.of(data, "zip", self)
+                        part = None if member.is_dir() else self._part(_pieces(data), "zip")
                         yield member.filename, part
         except (*_DAMAGE, RuntimeError, ValueError):
             raise InputError(
-                "the zip file or workbook is damaged, encrypted or packed in a rare way; "
+                "the zip file or workbook is empty, damaged, encrypted or packed in a rare way; "
                 "unpack it, or save the sheet as CSV"
             ) from None
+
+
+def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: stream.read(CHUNK_BYTES), b"")
+
+
+def _pass_zeros(stream: io.BufferedReader) -> bytes:
+    """Pass over padding, and return the start of what follows it, which stays unread."""
+    while (ahead := stream.peek(1)).startswith(b"\0"):
+        stream.read(len(ahead) - len(ahead.lstrip(b"\0")))
+    return ahead
 
 
 def _damaged(kind: str) -> InputError:
@@ -194,28 +241,22 @@ class _CheckedHeader(tarfile.TarInfo):
 class _Part(io.RawIOBase):
     """Bytes as they are unpacked: counted, and with damage as an `InputError`."""
 
-    def __init__(self, source: Any, kind: str, unpacker: _Unpacker) -> None:
-        self._source, self._kind, self._unpacker = source, kind, unpacker
-
-    @classmethod
-    def of(cls, source: Any, kind: str, unpacker: _Unpacker) -> io.BufferedReader:
-        return io.BufferedReader(cls(source, kind, unpacker))
+    def __init__(self, pieces: Iterator[bytes], kind: str, unpacker: _Unpacker) -> None:
+        self._pieces, self._kind, self._unpacker = pieces, kind, unpacker
+        self._rest = bytearray()
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        size = 0
         try:
-            while size < len(buffer) and (data := self._source.read1(len(buffer) - size)):
-                buffer[size : size + len(data)] = data
-                size += len(data)
-        except EOFError:
-            self._unpacker.report.note(
-                f"the {self._kind} file is cut off: it was read as far as it goes"
-            )
+            while len(self._rest) < len(buffer) and (piece := next(self._pieces, None)) is not None:
+                self._rest += piece
         except _DAMAGE:
             raise _damaged(self._kind) from None
+        size = min(len(buffer), len(self._rest))
+        buffer[:size] = self._rest[:size]
+        del self._rest[:size]
         if self._kind != "tar":  # A tar file is no smaller than its members.
             self._unpacker.count(size)
         return size

@@ -17,28 +17,40 @@ _COLUMNS_IN_TEXT = 4
 class GatewayLog:
     """The distinct uplinks of a log in time order, and the gateways that heard each.
 
-    `data_rate` is the spreading factor, 5 to 12, unless the log gives LoRaWAN's data rate index,
-    0 to 15, for more of its packets. `data_rate_scale` says which.
+    Attributes:
+        format: The formats that were recognised, in words.
+        gateways: Their ids. The one that hears most comes first, and ties go by id.
+        heard: (gateways,) How many packets each heard.
+        frequency: (packets,) The carrier in MHz, or NaN where unknown.
+        data_rate: (packets,) The spreading factor, 5 to 12, unless the log gives LoRaWAN's data
+            rate index, 0 to 15, for more of its packets. NaN where unknown.
+        data_rate_scale: "spreading factor" or "data rate index".
+        skipped: For each reason, how many lines, records or rows became no packet of their own.
+        notes: What was assumed, merged or unreadable.
+        columns: For each field, the columns or JSON paths that it was read from.
+        warnings: Signs that the log was misread.
+        seconds: (packets,) The times from any fixed moment, or None if they lack full dates.
     """
 
     format: str
-    gateways: tuple[str, ...]  # the one that hears most first, ties by id
-    heard: np.ndarray  # (gateways,) packets
-    frequency: np.ndarray  # (packets,) MHz, NaN where unknown
-    data_rate: np.ndarray  # (packets,) NaN where unknown
-    data_rate_scale: str  # "spreading factor" or "data rate index"
-    skipped: Mapping[str, int]  # reason -> lines, records or rows
+    gateways: tuple[str, ...]
+    heard: np.ndarray
+    frequency: np.ndarray
+    data_rate: np.ndarray
+    data_rate_scale: str
+    skipped: Mapping[str, int]
     notes: tuple[str, ...]
     # (receptions,) gateway after gateway, `heard` of them for each
     _packet: np.ndarray = dataclasses.field(repr=False)
     _snr: np.ndarray = dataclasses.field(repr=False)
     _rssi: np.ndarray = dataclasses.field(repr=False)
-    # field -> the columns or JSON paths that it was read from
     columns: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
-    warnings: tuple[str, ...] = ()  # signs that the log was misread
+    warnings: tuple[str, ...] = ()
+    seconds: np.ndarray | None = None
 
     @property
     def packets(self) -> int:
+        """How many distinct uplinks the log holds."""
         return len(self.frequency)
 
     @property
@@ -50,7 +62,7 @@ class GatewayLog:
         """Whether each of `gateways` heard each packet, the SNR in dB and the RSSI in dBm.
 
         Each is (packets, len(gateways)). The last two are NaN where not heard or not given.
-        Ids match without regard to case.
+        `gateways` are ids from the log, in any order and any case.
         """
         known = {name_key(name): index for index, name in enumerate(self.gateways)}
         ends = np.cumsum(self.heard)

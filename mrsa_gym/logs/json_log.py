@@ -13,10 +13,10 @@ from mrsa_gym.logs.cells import field_key
 from mrsa_gym.logs.choice import SAMPLE_ROWS, Choice, Row
 from mrsa_gym.logs.collector import Collector
 from mrsa_gym.logs.fields import IN_LIST, OF_RECEPTION, SERVER_CLOCK, meanings
-from mrsa_gym.logs.json_messages import Message, Object, field_names, messages
+from mrsa_gym.logs.json_messages import Message, Object, field_rows, messages
 from mrsa_gym.logs.json_objects import ObjectStream
-from mrsa_gym.logs.layout import Layout, find_layout
-from mrsa_gym.logs.report import NO_RECEPTIONS, ask_for_columns
+from mrsa_gym.logs.layout import find_layout
+from mrsa_gym.logs.report import JOINS, NO_RECEPTIONS
 
 
 class _Server(NamedTuple):
@@ -33,6 +33,7 @@ _SERVERS = (
     _Server("ChirpStack v4", r"(?i)rx_?info\[", omits_zeros=True),
     _Server("The Things Stack", r"(?i)rx_?metadata\[", omits_zeros=True),
     _Server("LORIOT", r"(?i)gws\["),
+    _Server("ThingPark", r"(?i)lrr\["),
     _Server("JSON with a list of gateways", ""),
 )
 
@@ -47,7 +48,7 @@ class JsonReader:
         self._batch: list[tuple[str, int, Message]] = []  # file, line, message
         self._nested = Choice({}, [], self._named)
         self._flat = find_layout({}, [], self._named)
-        self._other_fields: dict[str, None] = {}
+        self._first_rows: list[Row] = []  # for a message, should the log be refused
         self._files_with_lists: set[str] = set()
         self._saw_loriot_rx = False
 
@@ -56,24 +57,28 @@ class JsonReader:
         for line, value in ObjectStream(chunks, self._report, keys):
             for message in messages(value, line, self._named):
                 self._batch.append((self._report.file, line, message))
-            if not self._collector.record and len(self._other_fields) < SAMPLE_ROWS:
-                self._other_fields |= dict.fromkeys(field_names(value))
+            if len(self._first_rows) < SAMPLE_ROWS:
+                self._first_rows += field_rows(value)
             if len(self._batch) >= SAMPLE_ROWS:
                 self.flush()
 
     def flush(self) -> None:
         report, current = self._report, self._report.file
         self._files_with_lists |= {file for file, _, message in self._batch if message.receptions}
-        for place, (file, line, message) in enumerate(self._batch):
-            # Among a server's uplinks, a flat record is another event, such as a gateway's status.
-            if not message.receptions and file in self._files_with_lists:
-                self._batch[place] = file, line, Message({}, [], is_uplink=False)
-        self._choose([message for _, _, message in self._batch])
-        for report.file, line, message in self._batch:
+        batch, self._batch = self._batch, []
+        # Among a server's uplinks, a flat record may be another event, such as a gateway's status.
+        for place, (file, line, message) in enumerate(batch):
+            is_beside = not message.receptions and file in self._files_with_lists
+            if is_beside and not message.stands_alone(self._named):
+                batch[place] = file, line, Message({}, [], message.is_uplink)
+        self._choose([message for _, _, message in batch if message.row or message.receptions])
+        layout = self._flat
+        for report.file, line, message in batch:
             if message.receptions:
                 self._add_nested(message, line)
-            elif self._is_row(message):
-                layout = self._flat
+            elif message.is_uplink and not (message.row and layout.is_log):
+                report.skip_damaged("flat records that could not be matched to a packet", line)
+            elif message.row and (message.is_uplink if layout.row_per_reception else layout.is_log):
                 layout.check("the JSON")
                 report.formats.add(f"JSON, {layout.name}")
                 record = layout.record(message.row, line, repr(sorted(message.row.items())))
@@ -81,25 +86,20 @@ class JsonReader:
             else:
                 self._saw_loriot_rx |= message.row.get("cmd") == "rx"
                 report.skip(NO_RECEPTIONS)
-        report.file, self._batch = current, []
+        report.file = current
 
     @property
     def fields_found(self) -> list[str]:
-        return list(self._other_fields)
+        return list(dict.fromkeys(itertools.chain.from_iterable(self._first_rows)))
 
     def refusal(self) -> InputError | None:
         """Why no record was an uplink, if there were any."""
         if self._saw_loriot_rx:
             return InputError("LORIOT's rx messages name no gateways; export its gw messages")
-        if self._other_fields:
-            return InputError(
-                f"no JSON record lists receptions or is one; {ask_for_columns(self._other_fields)}"
-            )
+        if names := self.fields_found:
+            layout = find_layout({name: name for name in names}, self._first_rows, self._named)
+            return InputError(f"no JSON record lists receptions or is one; {layout.advice()}")
         return None
-
-    def _is_row(self, message: Message) -> bool:
-        layout = self._flat
-        return message.is_uplink if layout.row_per_reception else bool(layout.receivers)
 
     def _choose(self, batch: Sequence[Message]) -> None:
         """Choose anew if the batch brings new fields, but with the first rows still in view."""
@@ -119,14 +119,12 @@ class JsonReader:
             sample = [*self._flat.choice.sample[:SAMPLE_ROWS], *rows]
             names = {name: name for row in sample for name in row}
             layout = find_layout(names, sample, self._named)
-            if layout.row_per_reception or (len(layout.receivers) > 1 and not layout.note):
-                self._use(layout, batch)
-
-    def _use(self, layout: Layout, batch: Sequence[Message]) -> None:
-        # An event that names a gateway and a counter, such as a downlink, is no reception.
-        if not layout.row_per_reception or any(m.is_uplink and not m.receptions for m in batch):
-            self._flat = layout
-            layout.tell(self._report)
+            # An event that names a gateway and a counter, such as a downlink, is no reception.
+            has_rows = any(message.is_uplink and not message.receptions for message in batch)
+            is_wide = len(layout.receivers) > 1 and not layout.note
+            if has_rows if layout.row_per_reception else is_wide:
+                self._flat = layout
+                layout.tell(self._report)
 
     def _known(self, rows: Sequence[Row]) -> dict[str, str]:
         """The paths that may hold a field. A reading outside the list is only the best one."""
@@ -140,7 +138,7 @@ class JsonReader:
         choice, listed = self._nested, message.receptions
         server = _server(tuple(listed[0]))
         if server is _V3 and _is_join(tuple(message.row)):
-            self._report.skip("join events")
+            self._report.skip(JOINS)
             return
         self._report.formats.add(server.name)
         receptions = []
@@ -156,10 +154,8 @@ class JsonReader:
         record = records.record(choice, row, receptions, line, "", message.is_whole)
         if server.omits_zeros and record.counter is None and record.device is not None:
             record = record._replace(counter=0)
-        content = repr((record[1:], message.row.get("data")))
-        self._collector.add(
-            record._replace(content=content), needs_reading=False, server=server.name
-        )
+        record = record._replace(content=repr((record[1:], message.row.get("data"))))
+        self._collector.add(record, needs_reading=False, server=server.name)
 
     def _time(self, message: Message) -> Object:
         """The best time of a message. Of its gateways' the middle one, as one is often wrong."""

@@ -14,8 +14,10 @@ Object = dict[str, Any]
 
 # MongoDB and Protocol Buffers put an object around a plain value.
 _BOXES = frozenset({"$date", "$numberLong", "$numberInt", "$numberDouble", "seconds", "_seconds"})
-_OF_ONE_PACKET = frozenset({"counter", "sequence", "packet_id", "payload", "time"})
+_NUMBERS = frozenset({"counter", "sequence"})
+_OF_ONE_PACKET = _NUMBERS | {"packet_id", "payload", "time"}
 _ONE_PACKET_SECONDS = 2
+_SOME_ITEMS = 20
 
 
 class Message(NamedTuple):
@@ -24,19 +26,24 @@ class Message(NamedTuple):
     is_uplink: bool = True
     is_whole: bool = True
 
+    def stands_alone(self, named: Named) -> bool:
+        """Whether a flat record is an uplink beyond doubt, and no status or downlink."""
+        found = _fields(self.row, named)
+        return self.is_uplink and {"device", "rssi"} <= found and not found.isdisjoint(_NUMBERS)
+
 
 def messages(value: Object, line: int, named: Named) -> list[Message]:
     """The uplinks in `value` and the events listed beside them, or else `value` as an event."""
     return _find(value, line, named, depth=0) or [_event(value)]
 
 
-def field_names(value: object, depth: int = 0) -> list[str]:
-    """The paths that `--columns` could name in `value`."""
-    if isinstance(value, list):
-        return field_names(value[0], depth + 1) if value and depth < limits.NESTING else []
+def field_rows(value: object, depth: int = 0) -> list[Object]:
+    """Some of the objects in `value`, by the paths that `--columns` could name."""
+    if isinstance(value, list) and depth < limits.NESTING:
+        return [row for item in value[:_SOME_ITEMS] for row in field_rows(item, depth + 1)]
     if not isinstance(value, dict):
         return []
-    return [*_flat(value), *(name for item in _lists(value) for name in field_names(item, depth))]
+    return [_flat(value), *(row for item in _lists(value) for row in field_rows(item, depth))]
 
 
 def _lists(value: Object) -> list[list[Any]]:
@@ -51,13 +58,12 @@ def _event(value: object) -> Message:
 def _flat(value: Object, prefix: str = "", without: str | None = None) -> Object:
     row = {}
     for key, item in value.items():
-        while type(item) is dict and not _BOXES.isdisjoint(item):
+        while (kind := type(item)) is dict and not _BOXES.isdisjoint(item):
             item = item[min(_BOXES.intersection(item))]
-        if type(item) is not dict:
-            if type(item) is not list:
-                row[prefix + key] = item
-        elif key != without:
-            row.update(_flat(item, f"{prefix}{key}."))
+        if kind is not dict and kind is not list:
+            row[prefix + key] = item
+        elif kind is dict and key != without:
+            row |= _flat(item, f"{prefix}{key}.")
     return row
 
 
@@ -72,9 +78,7 @@ def _fields_of_names(names: tuple[str, ...], named: Named) -> frozenset[str]:
 
 def _is_reception(row: Object, named: Named) -> bool:
     found = _fields(row, named)
-    return "gateway" in found and (
-        "gateway" in dict(named) or not found.isdisjoint({"rssi", "snr"})
-    )
+    return "gateway" in found and ("gateway" in dict(named) or bool(found & {"rssi", "snr"}))
 
 
 def _find(value: object, line: int, named: Named, depth: int) -> list[Message]:
@@ -132,20 +136,23 @@ def _with_receptions(value: Object, key: str, named: Named) -> Message | None:
         if not any(_is_reception(entry, named) for entry in entries):
             return None
         own = _fields(_flat(next(entry for entry in listed if isinstance(entry, dict))), named)
-        has_no_parent = _fields(row, named).isdisjoint(_OF_ONE_PACKET)
-        stand_alone = own & {"counter", "sequence"} or (own & _OF_ONE_PACKET and has_no_parent)
-        if (stand_alone and not is_usual) or _span_packets(entries, named):
+        parent = _fields(row, named) & _OF_ONE_PACKET
+        stand_alone = own & _NUMBERS or (own & _OF_ONE_PACKET and not parent)
+        # A page has no counter, and lists its gateways again and again, not by a stray copy.
+        strays = len(entries) / 3 if parent else 0
+        is_page = parent <= {"time"} and _later_entries(entries, named) > strays
+        if (stand_alone and not is_usual) or is_page:
             return None
     return Message(row, entries, is_whole=is_whole)
 
 
-def _span_packets(entries: list[Object], named: Named) -> bool:
-    """Whether a gateway is listed at two moments, which its antennas cannot explain."""
+def _later_entries(entries: list[Object], named: Named) -> int:
+    """How often a gateway is listed again at another moment, which its antennas cannot explain."""
     column = {field: name for name in entries[0] for field in meanings(name, named)}
     moments = defaultdict(list)
     for entry in entries:
         moments[entry.get(column.get("gateway", ""))].append(entry.get(column.get("time", "")))
-    return any(
+    return sum(
         abs(times.roughly(listed[0]) - times.roughly(moment)) > _ONE_PACKET_SECONDS
         for listed in moments.values()
         for moment in listed[1:]

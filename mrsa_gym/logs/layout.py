@@ -1,6 +1,7 @@
 """Which column of a table holds what. Flat JSON records are a table too."""
 
 import dataclasses
+import math
 import re
 import statistics
 from collections.abc import Collection, Mapping, Sequence
@@ -11,7 +12,7 @@ from mrsa_gym.logs import records
 from mrsa_gym.logs.cells import field_key, is_blank, name_key, number, shown
 from mrsa_gym.logs.choice import Choice, Row
 from mrsa_gym.logs.fields import NAMES, OF_RECEPTION, UNIT, Named, meanings
-from mrsa_gym.logs.report import Report, ask_for_columns
+from mrsa_gym.logs.report import Report, listing
 
 Rows = Sequence[Row]
 
@@ -32,6 +33,7 @@ _NO_GATEWAY = re.compile(
     re.IGNORECASE,
 )
 _FLAG_OR_READING = re.compile(r"[01]|true|false|yes|no|-[\d.,]+", re.IGNORECASE)
+_ONE_GATEWAY = "no column names the gateway, so all rows were taken as one gateway's"
 _STRONGEST_RSSI = -35  # dBm; also lower than any SNR in dB
 
 
@@ -43,6 +45,11 @@ class Receiver:
     gateway: Any = None
     snr: Any = None
     rssi: Any = None
+
+    @property
+    def is_guess(self) -> bool:
+        """Whether only a part of a column's name, like the `roof` of rssi_roof, speaks for it."""
+        return self.gateway is None and not _GATEWAY.fullmatch(self.name)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,16 +81,29 @@ class Layout:
 
     def check(self, what: str) -> None:
         if self.row_per_reception and self.choice.columns.keys().isdisjoint(_JOINING):
-            ticks = [f" ({shown(name)} is no clock)" for name in self.choice.ruled_out("time")]
+            names, dropped = self.choice.names, self.choice.dropped["time"]
+            ticks = "".join(f" ({shown(names[column])} is no clock)" for column in dropped)
             raise InputError(
-                f"{what} has no time{''.join(ticks)}, counter or packet_id to tell which rows "
-                f"belong to one packet; {ask_for_columns(self.choice.names.values())}"
+                f"{what} has no time{ticks}, counter or packet_id to tell which rows "
+                f"belong to one packet; {self.advice(('time', 'counter'))}"
             )
+
+    def advice(self, needed: Sequence[str] = ("gateway", "rssi", "time")) -> str:
+        """The columns, and the `--columns` that could supply the `needed` fields, if any can."""
+        lacking = [field for field in needed if field not in self.choice.columns]
+        pairs = [f"{field}=NAME" for field in lacking if self.choice.could_supply(field)]
+        remedy = f"say which is which, as in --columns {','.join(pairs)}"
+        if "gateway" in lacking and "gateway=NAME" not in pairs:
+            remedy = "none seems to name a gateway, so export the log with its gateways' ids"
+        elif not pairs:
+            remedy = "export the log with more of its fields"
+        return f"found {listing(self.choice.names.values())}; {remedy}"
 
     def tell(self, report: Report) -> None:
         self.choice.tell(report)
         for field in OF_RECEPTION if self.receivers else ():
             report.use(field, [self.choice.names[column] for column in self.used[field]])
+        report.guessed |= {receiver.name for receiver in self.receivers if receiver.is_guess}
         if self.note:
             report.note(self.note)
 
@@ -116,45 +136,64 @@ def find_layout(header: Mapping[Any, str], sample: Rows, named: Named) -> Layout
     choice = Choice(header, sample, named, without=others)
     columns = choice.columns
     choice.weigh_table()
-    receivers = _signal_columns(others)
-    numbered = [receiver for receiver in receivers if _NUMBERED.fullmatch(receiver.name)]
+    receivers, note = _signal_columns(others), ""
+    _attach_gateway_columns(receivers, others, sample)
     has_count = not _COUNTS.isdisjoint(columns)
-    if "gateway" in columns and len(numbered) < 2:
-        readings = {
-            field: [c for r in receivers if (c := getattr(r, field)) is not None]
-            for field in ("rssi", "snr")
-        }
-        # Beside a gateway column, a lone radio.rssi is that gateway's reading.
-        if max(map(len, readings.values())) == 1 and not numbered:
-            unnamed = readings.keys() - dict(named) - columns.keys()
-            columns |= {field: readings[field] for field in unnamed if readings[field]}
-        if columns.keys() & readings or ((has_count or "gateway" in dict(named)) and not receivers):
-            choice.weigh_receptions()
-            return Layout(choice, [], row_per_reception=True)
+    is_told = not choice.forced.isdisjoint(OF_RECEPTION)
+    plain = Receiver(**{field: columns[field][0] for field in OF_RECEPTION if field in columns})
+    if not (receivers or is_told or columns.keys() & {"rssi", "snr"}):
+        receivers, note = _bare_columns(others, sample, by_values=has_count or "time" in columns)
 
-    describes_packets = has_count or "time" in columns
-    note = ""
-    if receivers:
-        _attach_gateway_columns(numbered, others, sample)
-    elif not columns.keys() & {"rssi", "snr"}:
-        receivers, note = _bare_columns(others, sample, by_values=describes_packets)
-    if not (len(receivers) > 1 or (receivers and describes_packets)):
+    if "gateway" in columns and (is_told or not _are_gateways(receivers, sample, plain.gateway)):
+        labelled = [] if note else receivers
+        for field in {"rssi", "snr"} - dict(named).keys() - columns.keys():
+            if (column := _own_reading(field, labelled, header)) is not None:
+                columns[field] = [column]
+        is_log = bool(columns.keys() & {"rssi", "snr"}) or ((has_count or is_told) and not labelled)
+        if is_log:
+            choice.weigh_receptions()
+        return Layout(choice, [], row_per_reception=is_log)
+
+    if is_told:  # The user named a reading, so the table may be one gateway's.
+        plain.name, note = header[plain.snr if plain.rssi is None else plain.rssi], _ONE_GATEWAY
+        is_several = "gateway" not in dict(named) and choice.could_supply("gateway")
+        receivers = [] if is_several else [plain]
+    elif len(receivers) == 1 and receivers[0].is_guess and columns.keys() & {"rssi", "snr"}:
+        receivers = []  # Beside the gateway's own RSSI, a single other one is the device's.
+    elif _stem(header, plain.gateway) in {_stem(header, each.gateway) for each in receivers} - {""}:
+        receivers.append(plain)  # as in gateway, rssi, gateway_2, rssi_2
+    if len(receivers) < (1 if has_count or is_told or "time" in columns else 2):
         return Layout(choice, [])
     for field in OF_RECEPTION:
         columns.pop(field, None)  # Beside columns for each gateway, these name the best one.
     return Layout(choice, receivers, note=note)
 
 
+def _stem(header: Mapping[Any, str], column: Any) -> str:
+    return re.sub(r"\d", "", field_key(header.get(column, "")))
+
+
+def _are_gateways(receivers: Sequence[Receiver], sample: Rows, gateway: Any) -> bool:
+    """Whether there is evidence enough to outrank the column `gateway`, such as its own values."""
+    ids = set(map(name_key, _filled(sample, gateway)))
+    is_named = len(receivers) > 1 and any(name_key(each.name) in ids for each in receivers)
+    has_ids = any(each.gateway is not None for each in receivers)
+    return is_named or has_ids or sum(not each.is_guess for each in receivers) > 1
+
+
+def _own_reading(field: str, receivers: Sequence[Receiver], header: Mapping[Any, str]) -> Any:
+    """Beside a gateway column, the one column that is most plainly named after `field`."""
+    found = [column for each in receivers if (column := getattr(each, field)) is not None]
+    ranks = [meanings(header[column]).get(field, (math.inf,)) for column in found]
+    return found[ranks.index(min(ranks))] if found and ranks.count(min(ranks)) == 1 else None
+
+
 def _is_field(name: str, named: Named) -> bool:
-    """False also for one of several, like rxInfo.0.gatewayID and roof.rssi."""
+    """False also for one of several, like rxInfo.0.gatewayID and roof.rssi, but not rxInfo.rssi."""
     ranks = meanings(name, named).values()
-    is_one_of_several = "." in name and (re.search(r"\d", name) or _is_signal_of_gateway(name))
+    is_labelled = _SIGNAL.search(name) and not re.search("(?i)rx_?(info|metadata)|gws", name)
+    is_one_of_several = "." in name and (re.search(r"\d", name) or is_labelled)
     return bool(ranks) and (min(ranks)[0] < 0 or not is_one_of_several)
-
-
-def _is_signal_of_gateway(name: str) -> bool:
-    """True for roof.rssi, and False for rxInfo.rssi."""
-    return bool(_SIGNAL.search(name)) and not re.search("rx_?(info|metadata)|gws", name, re.I)
 
 
 def _signal_columns(names: dict[Any, str]) -> list[Receiver]:
@@ -164,16 +203,11 @@ def _signal_columns(names: dict[Any, str]) -> list[Receiver]:
         signal = _SIGNAL.search(name)
         if not signal:
             continue
-        parts = (
-            part.strip(" _-.:/()[]") for part in (name[: signal.start()], name[signal.end() :])
-        )
-        label = " ".join(filter(None, parts))
+        parts = name[: signal.start()], name[signal.end() :]
+        label = " ".join(part.strip(" _-.:/()[]") for part in parts).strip()
         if label and not _is_other_quantity(label):
             receiver = receivers.setdefault(name_key(label), Receiver(label))
-            if signal[1]:
-                receiver.snr = index
-            else:
-                receiver.rssi = index
+            setattr(receiver, "snr" if signal[1] else "rssi", index)
     return list(receivers.values())
 
 
@@ -191,17 +225,14 @@ def _attach_gateway_columns(
     for index, name in names.items():
         if place := _NUMBERED.fullmatch(name):
             key = field_key(name.replace(place[1], "").rstrip(".").rpartition(".")[2])
-            key = key.removeprefix("rxinfo")
-            if key in NAMES["gateway"] and not _holds_flags_or_readings(sample, index):
+            key, filled = key.removeprefix("rxinfo"), _filled(sample, index)
+            holds_ids = not (filled and all(map(_FLAG_OR_READING.fullmatch, filled)))
+            if key in NAMES["gateway"] and holds_ids:
                 candidates.append((NAMES["gateway"].index(key), place[1], index))
     preferred = {place: index for _, place, index in sorted(candidates, reverse=True)}
     for receiver in receivers:
-        receiver.gateway = preferred.get(re.sub(r"\D", "", receiver.name))
-
-
-def _holds_flags_or_readings(sample: Rows, column: Any) -> bool:
-    filled = _filled(sample, column)
-    return bool(filled) and all(map(_FLAG_OR_READING.fullmatch, filled))
+        if place := _NUMBERED.fullmatch(receiver.name):
+            receiver.gateway = preferred.get(place[1])
 
 
 def _filled(sample: Rows, column: Any) -> list[str]:
@@ -215,6 +246,7 @@ def _bare_columns(
     candidates = {index: name for index, name in names.items() if not _is_other_quantity(name)}
     named = [index for index, name in candidates.items() if _GATEWAY.fullmatch(name)]
     readings = {index: _readings(sample, index) for index in (candidates if by_values else named)}
+    named = [index for index in named if readings[index] is not None]  # unlike gateway_model
     like_rssi = [
         index
         for index, values in readings.items()
@@ -228,13 +260,9 @@ def _bare_columns(
 
     values = [value for index in chosen for value in readings[index] or ()]
     is_snr = bool(values) and _STRONGEST_RSSI < statistics.median(values) < -_STRONGEST_RSSI
-    receivers = [
-        Receiver(names[index], snr=index) if is_snr else Receiver(names[index], rssi=index)
-        for index in sorted(chosen)
-    ]
-    return receivers, f"{len(chosen)} columns were taken as one gateway's " + (
-        "SNR each" if is_snr else "RSSI each"
-    )
+    field = "snr" if is_snr else "rssi"
+    receivers = [Receiver(names[index], **{field: index}) for index in sorted(chosen)]
+    return receivers, f"{len(chosen)} columns were taken as one gateway's {field.upper()} each"
 
 
 def _readings(sample: Rows, column: Any) -> list[float] | None:

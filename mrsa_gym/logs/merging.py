@@ -9,12 +9,12 @@ from mrsa_gym.logs.collector import Collector
 from mrsa_gym.logs.fields import NAMES
 from mrsa_gym.logs.gateway_log import GatewayLog
 from mrsa_gym.logs.packets import number_packets
-from mrsa_gym.logs.plausibility import doubts
+from mrsa_gym.logs.plausibility import ADVICE, doubts
 
 
 def merge(collector: Collector) -> GatewayLog:
     report = collector.report
-    packet_of_record = number_packets(collector)
+    packet_of_record, seconds = number_packets(collector)
     packets = int(packet_of_record.max()) + 1
     names, gateway_of_spelling = _gateway_names(collector)
     packet = packet_of_record[collector.record]
@@ -60,9 +60,10 @@ def merge(collector: Collector) -> GatewayLog:
         _snr=snr[best],
         _rssi=rssi[best],
         columns={field: report.columns[field] for field in NAMES if field in report.columns},
+        seconds=seconds,
     )
-    warnings = *doubts(log, collector, len(order) - len(best)), *report.warnings
-    return dataclasses.replace(log, warnings=warnings)
+    signs = [f"{sign}; {ADVICE}" for sign in doubts(log, collector, len(order) - len(best))]
+    return dataclasses.replace(log, warnings=(*signs, *report.warnings))
 
 
 def _gateway_names(collector: Collector) -> tuple[list[str], np.ndarray]:

@@ -13,6 +13,10 @@ SAME_COUNTER_SECONDS = 2.0
 NO_COUNTER_SECONDS = 0.2
 RETRANSMISSION_SECONDS = 60.0
 
+_Receptions = tuple[np.ndarray, np.ndarray]  # the record and the gateway of each
+_ROWS_ALONE = "rows without counter, id or time were each taken as a packet"
+_ROWS_BY_TIME = "rows without counter or id were joined by device, frequency and time"
+
 
 @dataclasses.dataclass(frozen=True)
 class _Records:
@@ -31,17 +35,22 @@ class _Records:
         return ~np.isnan(self.counter) | (self.packet_id != 0)
 
 
-def number_packets(collector: Collector) -> np.ndarray:
-    """(records,) the packet of each record, counted from the earliest; -1 for a repeat."""
-    report = collector.report
+def number_packets(collector: Collector) -> tuple[np.ndarray, np.ndarray | None]:
+    """The packet of each record, from the earliest and -1 for a repeat, and the packets' times."""
+    report, seconds = collector.report, collector.clock.seconds()
+    device, address = np.asarray(collector.device), np.asarray(collector.address)
+    # One stage of a server names a device by its EUI, and another only by its address.
+    if len(report.columns.get("device", ())) > 1 and address.all():
+        device = address
     everything = _Records(
-        device=np.asarray(collector.device),
-        counter=np.asarray(collector.counter),
+        device=device,
+        # A frame carries 16 bits of its counter, and only the later stages know the rest.
+        counter=np.asarray(collector.counter) % (np.inf if np.isnan(seconds).all() else 2**16),
         packet_id=np.asarray(collector.packet_id),
         frequency=np.asarray(collector.frequency),
         origin=np.asarray(collector.origin),
         is_whole=np.asarray(collector.is_whole, dtype=bool),
-        seconds=collector.clock.seconds(),
+        seconds=seconds,
     )
     kept = _without_repeats(everything, np.asarray(collector.content), report)
     records = _Records(**{name: column[kept] for name, column in vars(everything).items()})
@@ -49,13 +58,14 @@ def number_packets(collector: Collector) -> np.ndarray:
     heard = kept[collector.record]
     receptions = place[collector.record][heard], np.asarray(collector.gateway)[heard]
 
-    _share_ids(records)
+    _share_ids(records, trusts_ids=not report.found.isdisjoint({"packet_id", "sequence"}))
     label = _labels(records)
-    seconds = _fill_times(records, label, report)
-    packet = _join(records, label, seconds, receptions, report)
+    filled = _fill_times(records, label, report)
+    packet = _join(records, label, filled, receptions, report)
+    ranks, when = _ranks(records, packet, filled, report)
     result = np.full(len(kept), -1)
-    result[kept] = _ranks(records, packet, seconds, report)[packet]
-    return result
+    result[kept] = ranks[packet]
+    return result, np.sort(when) if when.any() else None
 
 
 def _starts(*columns: np.ndarray) -> np.ndarray:
@@ -93,14 +103,18 @@ def _same_counter_seconds(seconds: np.ndarray) -> float:
     return 60.0 if len(known) and not np.any(known % 60) else SAME_COUNTER_SECONDS
 
 
-def _share_ids(records: _Records) -> None:
-    """Give one id to the copies of a packet in two files, whose formats may name it differently."""
+def _share_ids(records: _Records, *, trusts_ids: bool) -> None:
+    """Give one id to the copies of a packet, which each file, stage or late copy may name anew."""
+    window = _same_counter_seconds(records.seconds)
     order = np.lexsort((records.seconds, records.counter, records.device))
     starts = _starts(records.device[order], records.counter[order])
-    starts[1:] |= ~(np.diff(records.seconds[order]) <= _same_counter_seconds(records.seconds))
+    starts[1:] |= ~(np.diff(records.seconds[order]) <= window)
     first, group = np.flatnonzero(starts), _groups(order, starts)
     origins, ids = records.origin[order], records.packet_id[order]
     is_copied = np.minimum.reduceat(origins, first) != np.maximum.reduceat(origins, first)
+    if window == SAME_COUNTER_SECONDS and not trusts_ids:
+        ids_differ = np.minimum.reduceat(ids, first) != np.maximum.reduceat(ids, first)
+        is_copied |= ids_differ & (records.device[order][first] != 0)
     # Any id that is not 0 will do, also where no copy has one.
     shared = np.maximum.reduceat(ids, first) | np.minimum.reduceat(ids, first)
     shared = np.where(shared == 0, np.arange(1, len(first) + 1), shared)
@@ -143,7 +157,7 @@ def _join(
     records: _Records,
     label: np.ndarray,
     seconds: np.ndarray | None,
-    receptions: tuple[np.ndarray, np.ndarray],
+    receptions: _Receptions,
     report: Report,
 ) -> np.ndarray:
     """(records,) one number for each packet, in no particular order."""
@@ -156,8 +170,9 @@ def _join(
         moment, is_unique = seconds, has_id
     numbered_window = _same_counter_seconds(records.seconds)
     window = np.where(records.is_numbered, numbered_window, NO_COUNTER_SECONDS)
-    window[is_whole & ~has_id] = 0  # the server has already told these packets apart
-    if is_unique.any() and not _labels_recur(label, moment, is_unique, *receptions):
+    # Records of whole uplinks are only copies of each other if they name one device.
+    window[is_whole & ~has_id] = SAME_COUNTER_SECONDS * (records.device != 0)[is_whole & ~has_id]
+    if is_unique.any() and not _labels_recur(label, moment, is_unique, receptions):
         window[is_unique] = np.inf
     is_alone = (is_whole & ~records.is_numbered) | (
         np.isnan(records.seconds) & ~has_id & (is_whole | ~records.is_numbered)
@@ -167,14 +182,11 @@ def _join(
     starts = _starts(label[order]) | is_alone[order]
     starts[1:] |= (np.diff(moment[order]) > window[order][1:]) | is_alone[order][:-1]
     report.skip("further records of an uplink, merged into it", np.sum(~starts & is_whole[order]))
+    since_start = moment[order] - moment[order][starts][np.cumsum(starts) - 1]
+    if np.any(since_start > 3 * window[order]):
+        report.warn("records merged for longer than a packet lasts; check the counter and the time")
     if not (is_whole | records.is_numbered).all():
-        if seconds is None:
-            report.note("rows without counter, id or time were each taken as a packet")
-        else:
-            report.note(
-                f"without a counter or id, rows of one device and frequency within "
-                f"{NO_COUNTER_SECONDS:g} s were taken as one packet"
-            )
+        report.note(_ROWS_ALONE if seconds is None else _ROWS_BY_TIME)
     packet = _groups(order, starts)
     if seconds is not None:
         _note_retransmissions(records, packet, seconds, report)
@@ -182,14 +194,10 @@ def _join(
 
 
 def _labels_recur(
-    label: np.ndarray,
-    moment: np.ndarray,
-    among: np.ndarray,
-    record: np.ndarray,
-    gateway: np.ndarray,
+    label: np.ndarray, moment: np.ndarray, among: np.ndarray, receptions: _Receptions
 ) -> bool:
     """Whether a gateway hears one label at two different times, as after a counter restarts."""
-    record, gateway = record[among[record]], gateway[among[record]]
+    record, gateway = (column[among[receptions[0]]] for column in receptions)
     order = np.lexsort((moment[record], gateway, label[record]))
     record, gateway = record[order], gateway[order]
     is_again = ~_starts(label[record], gateway)[1:]
@@ -202,8 +210,11 @@ def _note_retransmissions(
     first = np.unique(packet, return_index=True)[1]
     first = first[np.lexsort((seconds[first], records.counter[first], records.device[first]))]
     is_again = ~_starts(records.device[first], records.counter[first])[1:]
-    if count := np.sum(is_again & (np.diff(seconds[first]) <= RETRANSMISSION_SECONDS)):
-        report.late_copies = int(count)
+    is_again &= np.diff(seconds[first]) <= RETRANSMISSION_SECONDS
+    if count := np.sum(is_again):
+        # A device sends a frame again on another channel, though now and then it draws the same.
+        hops = np.sum(is_again & (abs(np.diff(records.frequency[first])) > 0))
+        report.late_copies = int(count - hops) if hops < count / 2 else 0
         report.note(
             "packets with the device and counter of another within a minute, kept apart "
             f"(retransmissions, late copies or clocks that disagree): {count}"
@@ -212,8 +223,8 @@ def _note_retransmissions(
 
 def _ranks(
     records: _Records, packet: np.ndarray, seconds: np.ndarray | None, report: Report
-) -> np.ndarray:
-    """(packets,) the place of each packet in time."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """(packets,) the place of each packet in time, and its time, or 0 if the log has none."""
     first = np.unique(packet, return_index=True)[1]
     if seconds is None or lacks_date(seconds):
         by_device = np.lexsort((first, records.device[first]))
@@ -229,7 +240,7 @@ def _ranks(
         middle = np.cumsum(sizes) - sizes + (sizes - 1) // 2
         when = seconds[np.lexsort((seconds, packet))[middle]]
         is_reversed = _mostly_falls(np.diff(when[np.argsort(first)]))
-    return np.argsort(np.lexsort((-first if is_reversed else first, when)))
+    return np.argsort(np.lexsort((-first if is_reversed else first, when))), when
 
 
 def _mostly_falls(steps: np.ndarray) -> bool:

@@ -8,8 +8,9 @@ import numpy as np
 from mrsa_gym.logs import cells
 from mrsa_gym.logs.collector import Collector
 from mrsa_gym.logs.gateway_log import GatewayLog
+from mrsa_gym.logs.report import listing
 
-_ADVICE = "check the columns that `mrsa log` shows, and correct them with --columns"
+ADVICE = "check the columns that `mrsa log` shows, and correct them with --columns"
 _MANY = 20
 _LONGEST_LOG = 20 * 365 * 86_400  # seconds
 
@@ -23,12 +24,8 @@ def warn(messages: Iterable[str]) -> None:
         warnings.warn(message, LogWarning, stacklevel=3)
 
 
-def doubts(log: GatewayLog, collector: Collector, merged: int) -> tuple[str, ...]:
-    """`merged` receptions gave way to another of the same gateway and packet."""
-    return tuple(f"{sign}; {_ADVICE}" for sign in _signs(log, collector, merged))
-
-
-def _signs(log: GatewayLog, collector: Collector, merged: int) -> Iterator[str]:
+def doubts(log: GatewayLog, collector: Collector, merged: int) -> Iterator[str]:
+    """The signs. `merged` receptions gave way to another of the same gateway and packet."""
     gateways, receptions = len(log.gateways), len(log._packet)
     were_joined = not np.all(collector.is_whole)
     is_shared = np.bincount(log._packet)[log._packet] > 1
@@ -40,8 +37,12 @@ def _signs(log: GatewayLog, collector: Collector, merged: int) -> Iterator[str]:
         yield f"the {gateways:,} gateways share no packet, so nothing seems to be heard twice"
     elif gateways > 1 and were_joined and len(loners):
         yield f"{log.gateways[loners[0]]} shares hardly a packet with another gateway"
-    elif were_joined and collector.report.late_copies > max(2, log.packets / 10):
-        yield "many packets recur within a minute, as if the gateways' clocks disagreed"
+    elif collector.report.late_copies > max(2, log.packets / 10):
+        yield "many packets recur within a minute, as if they were copies with other clocks"
+    # Real gateways come several to a table, and one of them misses a packet now and then.
+    guessed = sorted(collector.report.guessed.intersection(log.gateways))
+    if len(guessed) == 1 or (guessed and log.receptions(guessed)[0].all()):
+        yield f"only a column's name suggests that {listing(map(repr, guessed))} is a gateway"
     if gateways > max(_MANY, receptions / 2):
         yield "most receptions name a gateway of their own"
     is_unnumbered = np.isnan(collector.counter).all() and not np.any(collector.packet_id)

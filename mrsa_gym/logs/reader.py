@@ -14,12 +14,12 @@ from mrsa_gym.logs.cells import printable
 from mrsa_gym.logs.choice import SAMPLE_ROWS
 from mrsa_gym.logs.collector import Collector
 from mrsa_gym.logs.csv_log import Table, find_table, read_csv
-from mrsa_gym.logs.fields import named_columns
+from mrsa_gym.logs.fields import OF_RECEPTION, meanings, named_columns
 from mrsa_gym.logs.gateway_log import GatewayLog
 from mrsa_gym.logs.json_log import JsonReader
 from mrsa_gym.logs.merging import merge
 from mrsa_gym.logs.plausibility import warn
-from mrsa_gym.logs.report import NoLogError, Report, ask_for_columns, listing
+from mrsa_gym.logs.report import NoLogError, Report, listing
 from mrsa_gym.logs.text import lines, text_chunks, too_long
 from mrsa_gym.logs.times import DATE_ORDERS
 
@@ -35,7 +35,7 @@ def read_log(
     dates: str | None = None,
     columns: str | Mapping[str, str] | None = None,
 ) -> GatewayLog:
-    """Read a log of ChirpStack, The Things Stack or LORIOT, or a table in CSV or JSON.
+    """Read the log of a LoRaWAN network server, or a table of receptions in CSV or JSON.
 
     The options settle what a file leaves open, and an `InputError` names the one that is needed.
     A log that looks misread gives a `LogWarning`, which is also in its `warnings`.
@@ -43,9 +43,10 @@ def read_log(
     Args:
         path: A file, a folder, a zip or tar archive, or a list of them in any order.
         not_heard: The numbers that stand for "not heard", or () if all are real readings.
-        encoding: The code page of a file that is not Unicode.
+        encoding: The code page of a file that is not Unicode, such as "cp1252".
         dates: "day-first" or "month-first", for dates like 01/02/2024.
-        columns: Which column or dotted JSON path holds a field: "gateway=station,time=when".
+        columns: Which column or dotted JSON path holds a field, as "gateway=station,time=when"
+            or as a mapping. The name "none" rules a field out.
     """
     log = read_quietly(path, not_heard=not_heard, encoding=encoding, dates=dates, columns=columns)
     warn(log.warnings)
@@ -61,8 +62,7 @@ def read_quietly(
     columns: str | Mapping[str, str] | None = None,
 ) -> GatewayLog:
     """`read_log` for a caller that passes the log's warnings on by itself."""
-    if dates is not None:
-        dates = values.choice("--dates", dates, DATE_ORDERS)
+    dates = None if dates is None else values.choice("--dates", dates, DATE_ORDERS)
     if encoding is not None:
         _check_encoding(encoding)
     paths = values.paths("log", path)
@@ -107,8 +107,7 @@ def _collect(texts: Iterator[Iterator[str]], collector: Collector, whole: str) -
             raise others[report.file]
     for field, name in collector.named:
         if not (values.is_none(name) or field in report.found):
-            found = listing([*headings, *json_reader.fields_found])
-            raise InputError(f"--columns names {name!r} as the {field}, but the log has {found}")
+            raise _unused(field, name, [*headings, *json_reader.fields_found])
     if not collector.record:
         raise _no_uplinks(report)
     if others:
@@ -116,7 +115,15 @@ def _collect(texts: Iterator[Iterator[str]], collector: Collector, whole: str) -
         report.note(printable(f"files that hold no log: {listing(map(os.path.basename, others))}"))
     if missed := [name for name, error in others.items() if error.may_hold_packets]:
         more = f", like {len(missed) - 1} more," if len(missed) > 1 else ""
-        report.warnings.append(printable(f"{missed[0]}{more} was left out: {others[missed[0]]}"))
+        report.warn(f"{missed[0]}{more} was left out: {others[missed[0]]}")
+
+
+def _unused(field: str, name: str, found: list[str]) -> InputError:
+    reason = f"the log has {listing(found)}"
+    if any(min(meanings(each, ((field, name),)).get(field, (0,))) < 0 for each in found):
+        reason = "the time has a day already" if field == "date" else "no uplink holds it"
+        reason += " with a gateway's readings" if field in OF_RECEPTION else ""
+    return InputError(f"--columns names {name!r} as the {field}, but {reason}")
 
 
 def _collect_file(
@@ -161,9 +168,10 @@ def _no_log(table: Table | None) -> NoLogError:
         missing = "RSSI or SNR" if "gateway" in columns else "gateway"
         problem = f"the header on line {table.lines_above + 1} has no {missing} column"
     may_hold_packets = bool(columns.keys() & {"rssi", "snr", "counter"})
-    return NoLogError(
-        f"{problem}; {ask_for_columns(table.header)}", may_hold_packets=may_hold_packets
-    )
+    advice = table.layout.advice()
+    if "rssi" in columns and "gateway" not in columns:
+        advice += "; if all rows are one gateway's, name its readings with --columns rssi=NAME"
+    return NoLogError(f"{problem}; {advice}", may_hold_packets=may_hold_packets)
 
 
 def _no_uplinks(report: Report) -> InputError:

@@ -1,14 +1,18 @@
 """A JSON record or a table row in the terms of the collector."""
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
-from mrsa_gym.logs.cells import number
+from mrsa_gym.logs.cells import is_blank, number
 from mrsa_gym.logs.choice import Choice, Row
+from mrsa_gym.logs.report import JOINS
 from mrsa_gym.logs.times import lacks_day
 
 _BAD_CRC = re.compile(r"bad.?crc|crc.?(bad|err|fail)", re.IGNORECASE)
+_OTHER_TYPE = re.compile(r"(?i)(?P<join>(re)?join(.?(req|acc).*)?)|((un)?conf.*)?down(link)?")
 _FAILED = re.compile(r"-1|false|bad|fail(ed)?|error", re.IGNORECASE)
+_JOIN_FRAME = re.compile(r"A[A-P][\w+/]{29}=|00[\da-fA-F]{44}")  # 23 bytes, of which the first is 0
 
 
 class Reception(NamedTuple):
@@ -26,9 +30,10 @@ class Record(NamedTuple):
     line: int
     content: str  # equal for a record and its repeats
     is_whole: bool  # False if other records may hold more receptions of the same packet
-    is_simulated: bool
+    other_kind: str  # what it is, if no data uplink on the air
     receptions: list[Reception]
     device: object
+    address: object
     counter: object
     packet_id: object
     time: object
@@ -47,6 +52,16 @@ def is_corrupt(choice: Choice, row: Row) -> bool:
     return False
 
 
+def _other_kind(choice: Choice, row: Row, field: Callable[[str], object]) -> str:
+    for column in choice.columns.get("type", ()):
+        if kind := _OTHER_TYPE.fullmatch(str(row.get(column))):
+            return JOINS if kind["join"] else "downlinks"
+    is_join_frame = field("device") is None and _JOIN_FRAME.fullmatch(str(field("payload")))
+    if (is_join_frame or not is_blank(field("join"))) and is_blank(field("counter")):
+        return JOINS
+    return "simulated uplinks" if str(field("simulated")).lower() in ("true", "1", "yes") else ""
+
+
 def record(
     choice: Choice, row: Row, receptions: list[Reception], line: int, content: str, is_whole: bool
 ) -> Record:
@@ -56,18 +71,19 @@ def record(
     has_gateway_times = not is_whole and "time" in choice.columns
     if counter is None and not has_gateway_times and number(field("sequence")) is not None:
         counter, packet_id = field("sequence"), field("packet_id")
-    if counter is None and packet_id is None and not is_whole:
+    if "payload" in choice.forced or (counter is None and packet_id is None and not is_whole):
         packet_id = field("payload")
     time, date = field("time"), field("date")
-    if date and lacks_day(time):
-        time = f"{date} {time}"
+    if date and (lacks_day(time) or ("date" in choice.forced and time is None)):
+        time = f"{date} {time or ''}"
     return Record(
         line=line,
         content=content,
         is_whole=is_whole,
-        is_simulated=str(field("simulated")).lower() in ("true", "1", "yes"),
+        other_kind=_other_kind(choice, row, field),
         receptions=receptions,
         device=field("device"),
+        address=field("address"),
         counter=counter,
         packet_id=packet_id,
         time=time,

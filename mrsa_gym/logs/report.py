@@ -9,6 +9,7 @@ from mrsa_gym.logs.cells import printable, shown
 
 REPEAT = "repeats of an earlier record"
 NO_RECEPTIONS = "records without receptions"
+JOINS = "join events"
 CUT_OFF = "records cut off at the end of the file"
 
 _FIELDS_IN_MESSAGE = 30
@@ -28,25 +29,19 @@ def listing(names: Iterable[str]) -> str:
     return ", ".join(found[:_FIELDS_IN_MESSAGE]) + (f" and {more} more" if more > 0 else "")
 
 
-def ask_for_columns(names: Iterable[str]) -> str:
-    return (
-        f"found {listing(names)}; say which is which, as in "
-        "--columns gateway=NAME,time=NAME,rssi=NAME"
-    )
-
-
 @dataclasses.dataclass
 class Report:
     file: str = ""  # the one being read
     has_several_files: bool = False
     formats: set[str] = dataclasses.field(default_factory=set)
     columns: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
-    found: set[str] = dataclasses.field(default_factory=set)  # fields as --columns names them
+    found: set[str] = dataclasses.field(default_factory=set)  # fields that --columns supplies
     skipped: Counter[str] = dataclasses.field(default_factory=Counter)
     losses: Counter[str] = dataclasses.field(default_factory=Counter)  # records or values
     late_copies: int = 0
-    warnings: list[str] = dataclasses.field(default_factory=list)
-    _notes: list[str] = dataclasses.field(default_factory=list)
+    guessed: set[str] = dataclasses.field(default_factory=set)  # gateways, from parts of names
+    warnings: dict[str, None] = dataclasses.field(default_factory=dict)  # in order, each once
+    _notes: dict[str, None] = dataclasses.field(default_factory=dict)
     _flaws: Counter[str] = dataclasses.field(default_factory=Counter)
     _first: dict[str, str] = dataclasses.field(default_factory=dict)
 
@@ -69,8 +64,10 @@ class Report:
         self.losses[reason] += 1
 
     def note(self, text: str) -> None:
-        if text not in self._notes:
-            self._notes.append(text)
+        self._notes[text] = None
+
+    def warn(self, text: str) -> None:
+        self.warnings[printable(text)] = None
 
     def flaw(self, kind: str, line: int, value: object = None, *, is_loss: bool = True) -> None:
         """Count a flaw in a record that is kept."""

@@ -1,7 +1,7 @@
 """Say what a gateway log holds: its packets, its gateways, their overlap, and what was skipped.
 
-It reads JSON from ChirpStack, The Things Stack and LORIOT, and tables in CSV or JSON, from files,
-folders and zip or tar archives.
+It reads JSON from network servers such as ChirpStack, The Things Stack, LORIOT, ThingPark and
+Helium, and tables in CSV or JSON, from files, folders and zip or tar archives.
 
 examples:
   mrsa log uplinks.ndjson.gz

@@ -1,7 +1,13 @@
 """One invented day of a meter and two gateways, to be written in any format."""
 
+import bz2
+import gzip
+import io
 import json
+import lzma
 import random
+import tarfile
+import zipfile
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -66,6 +72,43 @@ def chirpstack(packet):
 
 def json_lines(items):
     return "".join(json.dumps(item) + "\n" for item in items)
+
+
+def zipped(members):
+    with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return data.getvalue()
+
+
+def tarred(members):
+    with tarfile.open(fileobj=(data := io.BytesIO()), mode="w") as archive:
+        for name, content in members.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+    return data.getvalue()
+
+
+def in_two_streams(compress, padding=b""):
+    return lambda data: compress(data[:999]) + padding + compress(data[999:]) + padding
+
+
+def xz(data):
+    return lzma.compress(data, preset=0)
+
+
+PACKINGS = {
+    "plain": bytes,
+    "gzip": in_two_streams(gzip.compress, bytes(3)),
+    "bzip2": in_two_streams(bz2.compress),
+    "xz": in_two_streams(xz, bytes(8)),
+    "zip": lambda data: zipped({"log": data}),
+    "tar": lambda data: tarred({"README": b"Hello"}) + tarred({"log": data}),
+    "tar.gz": lambda data: gzip.compress(tarred({"log": data})),
+    "gzip in tar.xz": lambda data: xz(tarred({"log.gz": gzip.compress(data)})),
+    "zip in tar.bz2": lambda data: bz2.compress(tarred({"inner.zip": zipped({"log": data})})),
+}
 
 
 def assert_is_the_day(log, packets=PACKETS):

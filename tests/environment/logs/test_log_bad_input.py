@@ -86,6 +86,7 @@ def test_a_gzip_file_cut_off_is_read_as_far_as_it_goes(read):
     log = read(gzip.compress(text.encode(), compresslevel=0)[:-30])
     assert (log.packets, log.skipped) == (2, {CUT_OFF: 1})
     assert "gzip file is cut off" in log.notes[0]
+    assert "before its checksum" in log.warnings[0]
 
 
 def test_odd_rows_are_counted(read):

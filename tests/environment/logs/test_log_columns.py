@@ -137,6 +137,18 @@ def test_relays_that_share_no_packet_are_a_warning_too():
         ("time,gateway,rssi", lambda h: f"{h.time:%F %H:00},{h.gateway},{h.rssi}", "too coarse"),
         ("fcnt,gateway,rssi", lambda h: f"{h.count},{h.gateway},{-h.rssi}", "RSSI values lie"),
         ("time,fcnt,gateway,rssi", lambda h: f"soon,{h.count},{h.gateway},-90", "unreadable times"),
+        ("time,ED RSSI", lambda h: f"{h.iso},{h.rssi}", "'ED' is a gateway"),
+        ("time,up_rssi,down_rssi", lambda h: f"{h.iso},{h.rssi},-70", "'down', 'up' is a gateway"),
+        (
+            "time,node,fcnt,gw1,gw2",
+            lambda h: f"{h.count},x,0,-90,-91",
+            "longer than a packet lasts",
+        ),
+        (
+            "time,node,fcnt,gw1,gw2",
+            lambda h: f"{99 * h.count + 9 * (h.gateway == 'mast')},x,{h.count},-90,-91",
+            "recur within a minute",
+        ),
     ],
 )
 def test_other_implausible_results(read, header, row, sign):
@@ -163,11 +175,47 @@ def test_known_fields_in_an_unknown_mix(read, key, reception):
 
 def test_a_list_of_receptions_may_lie_deeper_than_the_packets_fields(read):
     def uplink(packet):
-        listed = [{"Lrrid": h.gateway, "LrrRSSI": h.rssi, "LrrSNR": h.snr} for h in packet]
-        return {"uplink": {"Time": packet[0].iso, "Lrrid": "best", "Lrrs": {"Lrr": listed}}}
+        listed = [{"who": h.gateway, "p": h.rssi, "q": h.snr} for h in packet]
+        return {"uplink": {"Time": packet[0].iso, "who": "best", "heard": {"by": listed}}}
 
-    text = json_lines(map(uplink, PACKETS[::-1]))
-    assert_is_the_day(read(text, columns="gateway=Lrrid,rssi=LrrRSSI,snr=LrrSNR"))
+    assert_is_the_day(
+        read(json_lines(map(uplink, PACKETS[::-1])), columns="gateway=who,rssi=p,snr=q")
+    )
+
+
+def test_a_gateway_column_outranks_parts_of_names_unless_it_holds_them(read):
+    text = "fcnt,gateway,up_rssi,down_rssi\n1,a,-90,-70\n1,b,-91,-71\n"
+    with pytest.raises(InputError, match=r"no RSSI or SNR column; .*--columns rssi=NAME$"):
+        read(text)
+    assert read(text, columns="rssi=up_rssi").receptions("ab")[2].tolist() == [[-90, -91]]
+    assert read("fcnt,gateway,a_rssi,b_rssi\n1,a,-90,-95\n2,a,-91,\n").heard.tolist() == [2, 1]
+
+
+def test_a_table_of_one_gateway_is_read_once_its_readings_are_named(read):
+    text = "time,ED RSSI,GW RSSI\n10,-60,-110\n20,-61,-109\n"
+    with pytest.raises(InputError, match=r"no gateway column; .*--columns rssi=NAME"):
+        read(text)
+    log = read(text, columns="rssi=GW RSSI")
+    assert log.receptions(log.gateways)[2].tolist() == [[-110], [-109]]
+    with pytest.raises(InputError, match="--columns gateway=NAME"):
+        read("time,site,power\n10,a,-90\n10,b,-91\n", columns="rssi=power")
+
+
+def test_a_named_field_displaces_the_one_that_would_be_used(read):
+    text = "fcnt,gateway,rssi,sf,datarate,rate\n1,a,-90,7,SF8BW125,3\n"
+    assert read(text, columns="sf=sf").data_rate.tolist() == [7]
+    assert read(text, columns="dr=rate").data_rate.tolist() == [3]
+    text = "time,fcnt,gateway,rssi,data\n10,1,a,-90,x\n10,1,b,-91,x\n10,1,a,-92,y\n"
+    assert (read(text).packets, read(text, columns="payload=data").packets) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("columns", "reason"), [("date=day", "has a day already"), ("rssi=best", "no uplink holds it")]
+)
+def test_a_named_column_that_cannot_be_used_is_refused(read, columns, reason):
+    text = json_lines(chirpstack(packet) | {"day": "2024-01-01", "best": -80} for packet in PACKETS)
+    with pytest.raises(InputError, match=reason):
+        read(text, columns=columns)
 
 
 @pytest.mark.parametrize("key", ["rows", "gateways"])
@@ -180,7 +228,7 @@ def test_a_flat_record_among_a_servers_uplinks_is_another_event(read):
     status = {"time": RECEPTIONS[0].iso, "gatewayId": "modem", "rssi": -70}
     log = read(json_lines([status, *map(chirpstack, PACKETS)]))
     assert_is_the_day(log)
-    assert log.skipped == {"records without receptions": 1}
+    assert log.skipped == {"flat records that could not be matched to a packet": 1}
 
 
 def test_a_counter_alone_cannot_join_rows(read):
@@ -245,6 +293,15 @@ def test_columns_are_a_flag_and_a_scenario_key(mrsa):
 def test_a_refusal_lists_the_fields_and_the_flag(read, text, found):
     with pytest.raises(InputError, match=f"found {found}; .*--columns gateway="):
         read(text)
+
+
+@pytest.mark.parametrize("as_json", [False, True])
+def test_a_refusal_suggests_no_gateway_column_where_there_is_none(read, as_json):
+    rows = [{"id": n, "rssi": -90, "satellites": n % 3, "mode": "LORA"} for n in range(9)]
+    text = table(",".join(rows[0]), lambda row: ",".join(map(str, row.values())), rows)
+    with pytest.raises(InputError, match="export the log with its gateways' ids") as error:
+        read(json_lines(rows) if as_json else text)
+    assert "gateway=" not in str(error.value)
 
 
 @pytest.mark.parametrize(

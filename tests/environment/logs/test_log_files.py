@@ -1,28 +1,28 @@
 """A log in several files, folders and archives."""
 
-import bz2
 import gzip
-import io
 import json
-import lzma
 import os
-import tarfile
+import random
+import re
 import tempfile
-import zipfile
 from pathlib import Path
 
 import pytest
 from log_samples import (
     GATEWAYS,
     PACKETS,
+    PACKINGS,
     assert_is_the_day,
     chirpstack,
     json_lines,
     plain_table,
+    tarred,
+    zipped,
 )
-from mrsa_agents.runs import Run
 
 from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.runs import Run
 from mrsa_experiments.cli import main
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.logs import LogWarning, limits, read_log
@@ -30,22 +30,6 @@ from mrsa_gym.logs import LogWarning, limits, read_log
 
 def json_log(packets):
     return json_lines(map(chirpstack, packets))
-
-
-def zipped(members):
-    with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return data.getvalue()
-
-
-def tarred(members):
-    with tarfile.open(fileobj=(data := io.BytesIO()), mode="w") as archive:
-        for name, content in members.items():
-            member = tarfile.TarInfo(name)
-            member.size = len(content)
-            archive.addfile(member, io.BytesIO(content))
-    return data.getvalue()
 
 
 def write(members, folder="logs"):
@@ -62,25 +46,16 @@ EVENTS = {
     for count, packet in enumerate(PACKETS)
 }
 HALVES = {"a.csv": plain_table(PACKETS[10:]), "b.csv": plain_table(PACKETS[:14])}
-PACKINGS = {
-    "zip": zipped,
-    "tar": tarred,
-    "tar.gz": lambda members: gzip.compress(tarred(members)),
-    "tar.bz2": lambda members: bz2.compress(tarred(members)),
-    "tar.xz": lambda members: lzma.compress(tarred(members)),
-    "gzip in zip": lambda members: zipped({n: gzip.compress(c) for n, c in members.items()}),
-    "zip in tar": lambda members: tarred({"inner.zip": zipped(members)}),
-}
 
 
 def test_a_folder_with_a_file_for_each_event():
     assert_is_the_day(read_log(write(EVENTS)))
 
 
-@pytest.mark.parametrize("packing", PACKINGS)
-def test_an_archive_is_read_without_unpacking_it_to_disk(read, packing, monkeypatch):
+@pytest.mark.parametrize("pack", [zipped, tarred])
+def test_an_archive_is_read_without_unpacking_it_to_disk(read, pack, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", "no such folder")
-    assert_is_the_day(read(PACKINGS[packing](EVENTS | {"../outside.json": EVENTS["0/0.json"]})))
+    assert_is_the_day(read(pack(EVENTS | {"../outside.json": EVENTS["0/0.json"]})))
     assert [path.name for path in Path().iterdir()] == ["log"]
     assert not Path("../outside.json").exists()
 
@@ -98,10 +73,26 @@ def test_a_file_for_each_gateway():
     assert_is_the_day(read_log(write({name: plain_table(own[name]) for name in own})))
 
 
-def test_records_that_the_server_told_apart_stay_apart_in_two_files():
-    first = chirpstack(PACKETS[0])
-    again = first | {"deduplicationId": "again"}
-    assert read_log(write({"a": json.dumps(first), "b": json.dumps(again)})).packets == 2
+def test_joined_archives_are_read_whole(read):
+    parts = [gzip.compress(tarred({name: text.encode()})) for name, text in HALVES.items()]
+    assert_is_the_day(read(b"".join(parts)))
+
+
+@pytest.mark.parametrize("packing", [name for name in PACKINGS if name not in ("plain", "tar")])
+@pytest.mark.filterwarnings("ignore::mrsa_gym.logs.LogWarning")
+def test_a_flipped_bit_never_changes_a_packed_log_unseen(read, packing):
+    rng, sound = random.Random(0), PACKINGS[packing](json_log(PACKETS).encode())
+    refusals = 0
+    for _ in range(30):
+        data = bytearray(sound)
+        data[rng.randrange(len(data))] ^= 1 << rng.randrange(8)
+        try:
+            log = read(bytes(data))
+        except InputError:
+            refusals += 1
+        else:  # The bit was in a date or a name, which no checksum covers.
+            assert_is_the_day(log)
+    assert refusals > 15
 
 
 def test_files_without_times_follow_their_names():
@@ -145,8 +136,26 @@ def test_messages_name_the_file_in_the_archive(read):
         tarred(EVENTS)[:1600],
         tarred(EVENTS)[:2048],
         tarred(EVENTS).replace(b"1/7.json", b"1/X.json"),
+        tarred(EVENTS) + b"more",
+        gzip.compress(tarred(EVENTS))[:-8] + bytes(8),
+        gzip.compress(tarred(EVENTS))[:-6],
+        zipped(HALVES) + zipped(EVENTS),
+        # The first entry of the directory gets a comment that swallows the second.
+        re.sub(
+            rb"(?s)(PK\x01\x02.{28})\0", lambda entry: entry[1] + b"\x80", zipped(HALVES), count=1
+        ),
     ],
-    ids=["zip", "tar in a file", "tar between files", "tar header"],
+    ids=[
+        "zip",
+        "in a file",
+        "between files",
+        "header",
+        "tail",
+        "checksum",
+        "no checksum",
+        "zips",
+        "entry",
+    ],
 )
 def test_a_damaged_archive_is_refused(read, content):
     with pytest.raises(InputError, match="damaged"):

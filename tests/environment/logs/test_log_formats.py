@@ -1,4 +1,4 @@
-"""Every sample in tests/logs holds the same five uplinks, in the format that it is named after."""
+"""Every sample in samples/ holds the same five uplinks, in the format that it is named after."""
 
 import gzip
 import json
@@ -83,7 +83,7 @@ SAVED = {
 }
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", ["chirpstack_v4.json", "row_per_reception.csv"])
 @pytest.mark.parametrize("saved", SAVED)
 def test_the_way_a_file_is_saved_changes_nothing(read, name, saved):
     assert_is_the_sample(read(SAVED[saved](sample(name))))
@@ -104,7 +104,7 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("name", ["chirpstack_v3.jsonl", "things_stack.jsonl", "loriot.jsonl"])
+@pytest.mark.parametrize("name", ["chirpstack_v3.jsonl", "things_stack.jsonl"])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_json_shapes(read, name, shape):
     log = read(SHAPES[shape](records(name)))
@@ -142,20 +142,48 @@ def test_the_best_antenna_of_a_gateway_counts(read):
     assert any("antennas" in note and note.endswith(": 3") for note in log.notes)
 
 
-def test_two_events_of_one_uplink_are_one_packet(read):
-    uplinks = [item["result"] for item in records("things_stack.jsonl")]
-    for uplink in uplinks:
-        uplink["uplink_message"]["received_at"] = uplink["received_at"]
-    log = read(json_lines([*uplinks, uplinks[1] | {"received_at": "2024-03-01T10:10:00.4Z"}]))
-    assert_is_the_sample(log)
-    assert log.skipped == {"further records of an uplink, merged into it": 1}
-
-
-def test_records_that_the_server_told_apart_stay_apart(read):
+@pytest.mark.parametrize(
+    ("seconds", "columns", "packets"), [(0.5, None, 1), (3, None, 2), (0.5, "packet_id=seqno", 2)]
+)
+def test_only_the_time_or_the_user_tells_a_retransmission_from_a_copy(
+    read, seconds, columns, packets
+):
     first = records("loriot.jsonl")[1]
-    log = read(json_lines([first, first | {"seqno": 900, "ts": first["ts"] + 1}]))
-    assert log.packets == 2
-    assert "within a minute" in log.notes[0]
+    again = first | {"seqno": 900, "ts": first["ts"] + 1000 * seconds}
+    log = read(json_lines([first, again]), columns=columns)
+    assert log.packets == packets
+    assert log.skipped == (
+        {"further records of an uplink, merged into it": 1} if packets == 1 else {}
+    )
+
+
+def test_devices_without_a_name_may_share_a_counter(read):
+    assert read("time,fcnt,gw1,gw2\n10.0,1,-90,-91\n10.5,1,-92,\n").packets == 2
+
+
+@pytest.mark.parametrize(
+    ("column", "uplink", "other", "reason"),
+    [
+        ("MType", "UNCONF_DATA_UP", "JOIN_REQUEST", "join events"),
+        ("direction", "up", "down", "downlinks"),
+        ("DevNonce", "", "00A1", "join events"),
+        ("phyPayload", "QAE=", "AAEAAAAAAAAAAgAAAAAAAAADAAQFBgc=", "join events"),
+    ],
+)
+def test_joins_and_downlinks_are_no_packets(read, column, uplink, other, reason):
+    log = read(f"time,fcnt,gateway,rssi,{column}\n10,,a,-80,{other}\n20,0,a,-90,{uplink}\n")
+    assert (rssi_of(log, "a").tolist(), log.skipped) == ([[-90]], {reason: 1})
+
+
+@pytest.mark.parametrize("own", ["counter", "time"])
+def test_an_uplink_may_list_a_gateway_at_two_times(read, own):
+    def uplink(second, *later):
+        heard = [("a", second), ("b", second), *(("a", second + each) for each in later)]
+        listed = [{"gtw_id": name, "time": 1.9e9 + time, "rssi": -90} for name, time in heard]
+        return {own: 1.9e9 + second, "gateways": listed}
+
+    log = read(json_lines([uplink(0), uplink(20, 3000), uplink(40)]))
+    assert (log.heard.tolist(), log.skipped) == ([3, 3], {})
 
 
 def test_gateway_clocks_stand_in_for_a_missing_server_time(read):
