@@ -33,12 +33,13 @@ class ReplayUplink(Uplink):
     Attributes:
         warnings: Signs that the log was misread, or that its figures will mean little.
         columns_text: Which column of the log became what, in one line.
+        seconds: When each packet of the whole log came, or None. Replay does not use it.
     """
 
     def __init__(self, log: "GatewayLog", gateways: tuple[str, ...]) -> None:
         self.gateways = gateways
         self._heard, snr, rssi = log.receptions(gateways)
-        self.columns_text, self.warnings = log.columns_text, log.warnings
+        self.columns_text, self.warnings, self.seconds = log.columns_text, log.warnings, log.seconds
         if len(gateways) > 1 and self._heard.sum(axis=1).max() < 2 and not log.warnings:
             self.warnings = (f"the relays {', '.join(gateways)} share no packet; see --gateways",)
         readings = {"snr": snr, "rssi": rssi}

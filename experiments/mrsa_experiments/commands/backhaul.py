@@ -33,6 +33,8 @@ _POLICIES = ["forward-all", "best-relay", "sfp", "hybrid"]
 # Multiples of what the relays collect: the least backhaul that could deliver all of it.
 _MULTIPLES = (0.8, 1, 1.15, 1.35, 1.7, 2.2)
 _NEARLY_ALL = 0.99
+# A log is bursty if a queue that is emptied this much faster than it fills still loses this share.
+_HEADROOM, _BURSTY_LOSS = 2, 0.1
 
 
 class _Units(NamedTuple):
@@ -78,9 +80,52 @@ def run(options: argparse.Namespace) -> Document:
     unlimited = float(np.sum(scored.sample(scenario.relays).heard >= 0, axis=1).mean())
     remarks = *log_remarks(scenario), *_fallbacks(found.rows)
     print("", *remarks, *_advice(findings, unlimited, units), sep="\n")
+    warnings = _bursts(scenario)
+    for warning in warnings:
+        print(f"\nWARNING: {warning}")
     _plot(options.out / "backhaul.png", findings, unlimited, units)
     print(f"\nbackhaul.png and sweep.csv are in {options.out}.")
-    return stamped("sweep", found) | {"gateways": gateways, "unlimited_rate": unlimited}
+    more = {"gateways": gateways, "unlimited_rate": unlimited, "warnings": warnings}
+    return stamped("sweep", found) | more
+
+
+def _bursts(scenario: Scenario) -> list[str]:
+    """A warning if the log's timing, which replay leaves out, would overflow a buffer."""
+    seconds = getattr(scenario.source, "seconds", None)
+    if seconds is None or scenario.has_budget:
+        return []
+    places = max(scenario.buffer, 1)
+    if (lost := _queue_loss(seconds, places)) < _BURSTY_LOSS:
+        return []
+    return [
+        f"these figures for a fixed rate are too good, because the log is bursty and replay gives "
+        f"each packet one slot. With the logged times, a buffer of {places} that is emptied at "
+        f"{_HEADROOM} times the mean packet rate would lose {lost:.0%}. Use --downlink average "
+        "--field none, whose cost by the packet does not depend on timing, or export only a busy "
+        "stretch and size the rate for that."
+    ]
+
+
+def _queue_loss(seconds: np.ndarray, places: int) -> float:
+    """The share of packets, arriving at these sorted times, that find a queue full."""
+    stray = len(seconds) // 100  # A few times may come from a clock that was not set.
+    moments, counts = np.unique(seconds[stray : len(seconds) - stray], return_counts=True)
+    if len(moments) < 2:
+        return 0
+    # A coarse clock gives many packets one time, so they are spread over its tick.
+    tick = np.diff(moments).min()
+    arrivals = np.concatenate(
+        [moment + tick * np.arange(n) / n for moment, n in zip(moments, counts, strict=True)]
+    )
+    gaps = np.diff(arrivals)
+    waiting, lost = 1.0, 0
+    for sent in (_HEADROOM * gaps / gaps.mean()).tolist():
+        waiting = max(waiting - sent, 0)
+        if waiting > places:
+            lost += 1
+        else:
+            waiting += 1
+    return lost / len(arrivals)
 
 
 def _default_rates(scenario: Scenario) -> list[float]:

@@ -63,3 +63,26 @@ def test_gateways_that_share_no_packet_are_a_warning_under_the_table(command, ca
     printed = capsys.readouterr().out
     assert "WARNING" in printed
     assert "Columns: " in printed
+
+
+@pytest.mark.parametrize(
+    ("time", "flags", "is_bursty"),
+    [
+        (lambda n: n // 100 * 86_400 + n % 100 * 10, (), True),
+        (
+            lambda n: n // 100 * 86_400 + n % 100 * 10,
+            ("--downlink", "average", "--field", "none"),
+            False,
+        ),
+        (lambda n: n * 600, (), False),
+        (lambda n: n // 30 * 60, (), False),
+    ],
+    ids=["survey", "survey paid by the packet", "periodic", "coarse clock"],
+)
+def test_a_bursty_log_is_a_warning_for_a_fixed_rate(mrsa, time, flags, is_bursty):
+    rows = "".join(f"{1_900_000_020 + time(n)},{n},-90,-95\n" for n in range(300))
+    Path("log.csv").write_text(f"time,fcnt,gw1,gw2\n{rows}")
+    words = "--log", "log.csv", "--rate", 1, "--policy", "forward-all", "--slots", 1000, *QUICK[:4]
+    warnings = mrsa("backhaul", *words, *(flags or ("--split", "equal")))["warnings"]
+    # Of each day's 100 packets, 8 wait, 1 is being sent, and 3 leave meanwhile.
+    assert ["would lose 88%" in warning for warning in warnings] == [True] * is_bursty
