@@ -39,7 +39,8 @@ class Memory:
         decoded, sensed = (heard >= 0)[..., None], sensed * (scenario.sensing > 0)
         readings = np.concatenate([decoded, sensed, decoded * sensed], axis=2, dtype=float)
         spreads = np.maximum(readings.std(axis=(0, 1)), _LEAST_SPREAD)
-        periods = list(_PERIODS) if scenario.is_stream else []
+        turns = {scenario.relays, 4 * scenario.relays}  # the periods of `time-share`
+        periods = sorted({*_PERIODS, *turns}) if scenario.is_stream else []
         return cls(list(_SPANS), readings.mean(axis=(0, 1)).tolist(), spreads.tolist(), periods)
 
 

@@ -30,7 +30,7 @@ class Trainer:
     def __init__(self, run: Run, saved: Checkpoint | None = None) -> None:
         self._run, self._plan, scenario = run, run.plan, run.scenario
         ending = BEST_SPLIT * run.settings.learn_split
-        self._best_rule = functools.cache(lambda memory: best_rule(scenario, ending))
+        self._best_rule = functools.cache(lambda memory: best_rule(scenario, ending, memory))
         # Part of a log is kept back, on which to compare the agent with the rule.
         self._fit, self._check = parts_of(scenario)
         self._fit = self._fit if self._plan.held_to_rule else scenario
