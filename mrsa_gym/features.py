@@ -7,7 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mrsa_gym.errors import InputError, unknown
+from mrsa_gym.kernel.columns import CODED, DECODED, PLAIN
 from mrsa_gym.scenario import Scenario
+
+__all__ = ["DECODED", "Features"]
 
 
 class Column(NamedTuple):
@@ -42,19 +45,14 @@ class Features:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        share, cells = Column(0, 1), Column(0, scenario.buffer, is_count=True)
-        flag = Column(0, 1, is_count=True)
-        own = {
-            "decoded": flag,
-            "queue": cells,
-            "next_grant": share,
-            "credit": share,
-            "turn": flag,
-            "rate": Column(0, max(1, scenario.rate)),
-            "relay": Column(0, max(1, scenario.relays - 1), is_count=True),
+        units = {
+            "flag": Column(0, 1, is_count=True),
+            "packets": Column(0, scenario.buffer, is_count=True),
+            "share": Column(0, 1),
+            "grants": Column(0, max(1, scenario.rate)),
+            "index": Column(0, max(1, scenario.relays - 1), is_count=True),
         }
-        if scenario.field:
-            own |= {"pool": cells, "uncovered": cells, "fresh": cells}
+        own = {name: units[unit] for name, unit in (CODED if scenario.field else PLAIN).items()}
         senses = scenario.source.senses
         if taken := own.keys() & senses.keys():
             raise InputError(f"the uplink's sense {taken.pop()!r} is a relay's feature; rename it")

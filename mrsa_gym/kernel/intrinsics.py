@@ -7,13 +7,19 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
-BLOCK = 32  # bytes in a vector register
+from mrsa_gym.kernel import interpreted
+from mrsa_gym.kernel.interpreted import BLOCK
+from mrsa_gym.kernel.jit import INTERPRETED
+
 _BYTES = ir.VectorType(ir.IntType(8), BLOCK)
 LANES = 32  # floats in four of them
 _FLOAT = ir.FloatType()
 _FLOATS = ir.VectorType(_FLOAT, LANES)
+
+
+def _operation(definition: Any) -> Any:
+    return getattr(interpreted, definition.__name__) if INTERPRETED else intrinsic(definition)
 
 
 def _element(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
@@ -28,14 +34,15 @@ def _atomic(operation: str) -> Callable[..., int]:
     def change(typing: Any, array: Any, index: Any, value: Any) -> Any:
         return types.int64(array, types.int64, types.int64), generate
 
-    return intrinsic(change)
+    change.__name__ = f"atomic_{operation}"
+    return _operation(change)
 
 
 # Each changes array[index] by a value, in one step for all threads, and returns what it held.
 atomic_add, atomic_max = _atomic("add"), _atomic("max")
 
 
-@intrinsic
+@_operation
 def atomic_read(typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load_atomic(_element(context, builder, array, *arguments), "acquire", 8)
@@ -43,7 +50,7 @@ def atomic_read(typing: Any, array: Any, index: Any) -> Any:
     return types.int64(array, types.int64), generate
 
 
-@intrinsic
+@_operation
 def xor_block(typing: Any, target: Any, source: Any, start: Any, mask: Any) -> Any:
     """target ^= source & mask, on `BLOCK` bytes from `start`."""
 
@@ -56,7 +63,7 @@ def xor_block(typing: Any, target: Any, source: Any, start: Any, mask: Any) -> A
     return types.void(target, source, types.int64, types.uint8), generate
 
 
-@intrinsic
+@_operation
 def block_is_set(typing: Any, row: Any, start: Any) -> Any:
     """Whether any of `BLOCK` bytes from `start` is not zero."""
 
@@ -68,7 +75,7 @@ def block_is_set(typing: Any, row: Any, start: Any) -> Any:
     return types.boolean(row, types.int64), generate
 
 
-@intrinsic
+@_operation
 def weighted_sum(typing: Any, matrix: Any, weights: Any, out: Any) -> Any:
     """out[:LANES] = weights @ matrix, for an even number of rows of `LANES` floats."""
 
@@ -94,15 +101,16 @@ def weighted_sum(typing: Any, matrix: Any, weights: Any, out: Any) -> Any:
     return types.void(matrix, weights, out), generate
 
 
-@intrinsic
+@_operation
 def stack_floats(typing: Any, count: Any) -> Any:
     """An array that is not filled, and lasts until the calling function returns."""
     kind = types.float32[::1]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, data = context.make_array(kind)(context, builder), builder.alloca(_FLOAT, *arguments)
-        size = context.get_constant(types.intp, 4)
-        populate_array(array, data, list(arguments), [size], size, meminfo=None)
+        array, size = context.make_array(kind)(context, builder), arguments[0].type(4)
+        array.data, array.nitems = builder.alloca(_FLOAT, *arguments), arguments[0]
+        array.shape = cgutils.pack_array(builder, arguments)
+        array.itemsize, array.strides = size, cgutils.pack_array(builder, [size])
         return array._getvalue()
 
     return kind(types.int64), generate

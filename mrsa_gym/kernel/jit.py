@@ -1,7 +1,11 @@
-"""How the kernel is compiled."""
+"""How the kernel is compiled.
+
+Some of numba's private parts make that quicker. Where one is missing, the code is compiled plainly.
+"""
 
 import contextlib
 import functools
+import importlib
 import inspect
 import sys
 import zlib
@@ -11,42 +15,59 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import compiler, event
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+INTERPRETED = bool(numba.config.DISABLE_JIT)
+_CHANGED = AttributeError, TypeError  # What a private part raises once numba has changed it.
+
+
+def _private(module: str, *names: str) -> Any:
+    """A part of `numba.core`, or None."""
+    try:
+        return functools.reduce(getattr, names, importlib.import_module(f"numba.core.{module}"))
+    except (ImportError, AttributeError):
+        return None
+
+
+def _known(**options: Any) -> dict[str, Any]:
+    return {k: v for k, v in options.items() if _private("cpu", "CPUTargetOptions", k)}
+
+
+def _helper_pipeline() -> dict[str, Any]:
+    """numba optimises and assembles each helper, and again in each caller. This option leaves it
+    to the outermost caller, which halves the time to compile."""
+    library, compiler = _private("codegen", "JITCodeLibrary"), _private("compiler", "Compiler")
+    if not (compiler and hasattr(library, "_optimize_final_module")):
+        return {}
+
+    class HelperLibrary(library):  # type: ignore[misc, valid-type]
+        def _optimize_final_module(self) -> None:
+            if not hasattr(self, "_final_module"):
+                return super()._optimize_final_module()
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"
+
+    class HelperCompiler(compiler):  # type: ignore[misc, valid-type]
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            super().__init__(*arguments, **options)
+            with contextlib.suppress(*_CHANGED):
+                self.state.library = HelperLibrary(self.state.targetctx.codegen(), "helper")
+
+    return {"pipeline_class": HelperCompiler}
+
+
 # The kernel allocates nothing, so it does without numba's reference counts (`_nrt`), which would
 # otherwise cost more than the step itself.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True}
-
-
-class _HelperLibrary(JITCodeLibrary):
-    """numba optimises and assembles each helper, and again in each caller. This leaves it to the
-    outermost caller, which halves the time to compile."""
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
-
-
-class _HelperCompiler(compiler.Compiler):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), "helper")
+_OPTIONS = {"error_model": "numpy", "nogil": True} | _known(_nrt=False)
+_HELPER_OPTIONS = _OPTIONS | _known(forceinline=True, no_cfunc_wrapper=True) | _helper_pipeline()
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper into each of its callers."""
-    options = _OPTIONS | {
-        "forceinline": True,
-        "no_cfunc_wrapper": True,
-        "pipeline_class": _HelperCompiler,
-    }
-    return register_jitable(**options)(function)
+    return register_jitable(**_HELPER_OPTIONS)(function)
 
 
 @inlined
@@ -57,17 +78,21 @@ def indices(start: int, stop: int) -> range:
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, and keep the result on disk where that is possible."""
+    if INTERPRETED:  # Compiled arithmetic wraps round and divides by zero without a word.
+        return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(**_OPTIONS | options)(function)
     name, compile_plainly = function.__qualname__, dispatcher.compile
+    if not (lock := _private("compiler_lock", "global_compiler_lock")):
+        return dispatcher
 
     def compile_apart(signature: Any) -> Any:
         # numba writes one index for each name, without a lock, and it notices no change in a
         # helper. With a name for each distinct result, processes that race write the same files.
-        if signature in dispatcher.overloads:
+        with contextlib.suppress(KeyError, *_CHANGED):
             return dispatcher.overloads[signature].entry_point
-        with global_compiler_lock, event.install_listener("numba:compile", _Notice()):
-            function.__qualname__ = f"{name}_{_fingerprint(function, signature, dispatcher)}"
-            with contextlib.suppress(RuntimeError):  # No folder can be written.
+        with lock, _notice():
+            with contextlib.suppress(RuntimeError, *_CHANGED):  # Or no folder can be written.
+                function.__qualname__ = f"{name}_{_fingerprint(function, signature, dispatcher)}"
                 dispatcher.enable_caching()
             return compile_plainly(signature)
 
@@ -77,44 +102,63 @@ def compiled(function: Function, **options: Any) -> Function:
 
 def specialised(function: Any, *arguments: Any) -> Callable[..., Any]:
     """`function` for exactly the types of `arguments`, without numba's type check on each call."""
-    return function.compile(tuple(map(numba.typeof, arguments)))
+    entry_point = None if INTERPRETED else function.compile(tuple(map(numba.typeof, arguments)))
+    return entry_point if callable(entry_point) else function
 
 
 class Pointer(numba.types.WrapperAddressProtocol):
     """A compiled function, for the types of `arguments`, as the argument of another."""
 
     def __init__(self, function: Any, *arguments: Any) -> None:
+        self._function = function
+        if INTERPRETED:
+            return
         types = tuple(map(numba.typeof, arguments))
         function.compile(types)
-        self._result = function.overloads[types]
-        self._address = self._result.library.get_pointer_to_function(
-            self._result.fndesc.llvm_cfunc_wrapper_name
-        )
+        self._signature = next(s for s in function.nopython_signatures if s.args == types)
+        try:
+            result = function.overloads[types]
+            name = result.fndesc.llvm_cfunc_wrapper_name
+            self._address = result.library.get_pointer_to_function(name)
+        except _CHANGED:
+            self._address = _callback(function.py_func, self._signature).address
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
 
     def __wrapper_address__(self) -> int:
         return self._address
 
     def signature(self) -> Any:
-        return self._result.signature
+        return self._signature
+
+
+@functools.cache
+def _callback(function: Callable[..., Any], signature: Any) -> Any:
+    return numba.cfunc(signature, **_OPTIONS)(function)
 
 
 def _fingerprint(function: Callable[..., Any], signature: Any, dispatcher: Any) -> str:
     folders = {Path(inspect.getfile(function)).parent, Path(__file__).parent}
-    texts = (
-        path.read_bytes() for folder in sorted(folders) for path in sorted(folder.glob("*.py"))
-    )
-    sources = [text for text in texts if b"numba" in text or b"kernel.jit" in text]
+    texts = {path: path.read_bytes() for f in sorted(folders) for path in sorted(f.glob("*.py"))}
+    sources = [
+        text
+        for path, text in texts.items()
+        if path.parent == Path(__file__).parent or b"numba" in text or b"kernel.jit" in text
+    ]
     processor = dispatcher.targetctx.codegen().magic_tuple()
     settings = repr((signature, processor, numba.__version__, numba.config.BOUNDSCHECK))
     return f"{zlib.crc32(b''.join([settings.encode(), *sources])):08x}"
 
 
-class _Notice(event.Listener):
-    def on_start(self, compilation: event.Event) -> None:
-        _say_compiling()
-
-    def on_end(self, compilation: event.Event) -> None:
-        pass
+def _notice() -> contextlib.AbstractContextManager[Any]:
+    """Tells the user if numba starts to compile, which it does not for code that is on disk."""
+    try:
+        hooks = {"on_start": lambda *_: _say_compiling(), "on_end": lambda *_: None}
+        listener = type("Notice", (_private("event", "Listener"),), hooks)
+        return _private("event", "install_listener")("numba:compile", listener())
+    except _CHANGED:
+        return contextlib.nullcontext()
 
 
 @functools.cache

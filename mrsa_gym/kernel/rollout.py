@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrsa_gym.kernel.columns import DECODED
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.random import random_fraction
-from mrsa_gym.kernel.sharing import NO_CHUNK, Seat, envs_of, first_chunk, next_chunk
+from mrsa_gym.kernel.sharing import NO_CHUNK, Worker, envs_of, first_chunk, next_chunk
 from mrsa_gym.kernel.state import COUNTERS, Coding, Outputs, Sizes, State
 
 TILE = 16
@@ -31,7 +32,7 @@ class Job(NamedTuple):
     slots: int
     key: np.uint64  # of the random numbers for the actions
     drawn: int  # of those, so far
-    actions: np.ndarray  # (envs, relays) a view of the desk's
+    actions: np.ndarray  # (envs, relays) a view of the scratch arrays'
     counts: np.ndarray  # (envs, counters) a view of the tallies
     totals: np.ndarray  # (envs, counters) to which they are added
 
@@ -45,30 +46,34 @@ def roll_out(
     coding: Coding | None,
     sizes: Sizes,
     out: Outputs,
-    desk: ScratchArrays,
+    scratch: ScratchArrays,
     job: Job,
-    seat: Seat,
+    worker: Worker,
 ) -> None:
-    """The seat counts tiles. `step` and `decide` come as pointers, so neither is compiled again."""
+    """The worker counts tiles. `step` and `decide` are pointers, so they compile only once."""
     relays = len(state.links)
-    chunk = first_chunk(seat)
+    chunk = first_chunk(worker)
     while chunk != NO_CHUNK:
-        for tile in envs_of(seat, chunk):
+        for tile in envs_of(worker, chunk):
             first = TILE * int(np.int64(tile))
             last = min(first + TILE, len(job.totals))
             top, end = first * relays, last * relays
-            rows, asked, table = desk.rows[top:end], desk.asked[top:end], desk.table[top:end]
-            alone = Seat(seat.board, 0, 0, first, last - first)
+            rows, asked, table = (
+                scratch.rows[top:end],
+                scratch.asked[top:end],
+                scratch.table[top:end],
+            )
+            alone = Worker(worker.board, 0, 0, first, last - first)
             for slot in range(job.slots):
                 deciding = asked[: _list_decoded(rows, asked)]
-                decide(parameters, rows, desk.memory[top:end], deciding, table)
-                drawn = job.drawn + slot * len(desk.rows) + top
-                _draw(table, deciding, job.key, drawn, desk.actions[top:end])
+                decide(parameters, rows, scratch.memory[top:end], deciding, table)
+                drawn = job.drawn + slot * len(scratch.rows) + top
+                _draw(table, deciding, job.key, drawn, scratch.actions[top:end])
                 step(state, coding, sizes, job.actions, out, alone)
                 for env in indices(first, last):
                     for counter in range(_COUNTERS):
                         job.totals[env, counter] += job.counts[env, counter]
-        chunk = next_chunk(seat, chunk)
+        chunk = next_chunk(worker, chunk)
 
 
 @compiled
@@ -90,7 +95,7 @@ def _list_decoded(rows: np.ndarray, asked: np.ndarray) -> int:
     count = 0
     for row in indices(0, len(rows)):
         asked[np.uint64(count)] = row
-        count += rows[row, 0] > 0
+        count += rows[row, DECODED] > 0
     return count
 
 

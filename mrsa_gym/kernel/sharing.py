@@ -19,7 +19,7 @@ _OPEN, _FINISHED, _CLAIMS = 0, 8, 16
 _PATIENCE = 300_000
 
 
-class Seat(NamedTuple):
+class Worker(NamedTuple):
     """One thread's part in a job."""
 
     board: np.ndarray
@@ -34,47 +34,49 @@ def new_board() -> np.ndarray:
 
 
 @inlined
-def is_caller(seat: Seat) -> bool:
-    return seat.first_chunk == 0
+def is_caller(worker: Worker) -> bool:
+    return worker.first_chunk == 0
 
 
 @inlined
-def first_chunk(seat: Seat) -> int:
+def first_chunk(worker: Worker) -> int:
     """The caller opens the job with this call, and until then no helper touches it."""
-    if seat.job == 0:
+    if worker.job == 0:
         return 0
-    if is_caller(seat):
-        seat.board[_FINISHED] = 0
-        atomic_max(seat.board, _OPEN, seat.job)
-    elif not _await_job(seat.board, seat.job):
+    if is_caller(worker):
+        worker.board[_FINISHED] = 0
+        atomic_max(worker.board, _OPEN, worker.job)
+    elif not _await_job(worker.board, worker.job):
         return NO_CHUNK
-    return _claim(seat, seat.first_chunk)
+    return _claim(worker, worker.first_chunk)
 
 
 @inlined
-def next_chunk(seat: Seat, finished: int) -> int:
-    if seat.job == 0:
+def next_chunk(worker: Worker, finished: int) -> int:
+    if worker.job == 0:
         return NO_CHUNK
-    atomic_add(seat.board, _FINISHED, 1)
-    return _claim(seat, finished + 1)
+    atomic_add(worker.board, _FINISHED, 1)
+    return _claim(worker, finished + 1)
 
 
 @inlined
-def envs_of(seat: Seat, chunk: int) -> range:
-    chunks, first = CHUNKS if seat.job else 1, seat.first_env
-    return indices(first + seat.envs * chunk // chunks, first + seat.envs * (chunk + 1) // chunks)
+def envs_of(worker: Worker, chunk: int) -> range:
+    chunks, first = CHUNKS if worker.job else 1, worker.first_env
+    return indices(
+        first + worker.envs * chunk // chunks, first + worker.envs * (chunk + 1) // chunks
+    )
 
 
 @inlined
-def _claim(seat: Seat, start: int) -> int:
+def _claim(worker: Worker, start: int) -> int:
     """A free chunk. With none left, the caller waits for the helpers and they for the next job."""
-    board, job = seat.board, seat.job
+    board, job = worker.board, worker.job
     for offset in range(CHUNKS):
         chunk = (start + offset) % CHUNKS
         cell = _CLAIMS + chunk
         if atomic_read(board, cell) < job and atomic_max(board, cell, job) < job:
             return chunk
-    if is_caller(seat):
+    if is_caller(worker):
         while atomic_read(board, _FINISHED) < CHUNKS:
             pass
     else:

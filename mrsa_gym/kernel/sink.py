@@ -110,7 +110,8 @@ def _expires(world: World, index: int, deadline: int) -> bool:
 def _oldest_column(world: World, coding: Coding, equation: np.ndarray) -> int:
     oldest = np.int64(-1)  # Age in the upper half and column in the lower, so nothing branches.
     for column in indices(0, world.env.columns):
-        ranked = age(world, coding.columns[world.number, column]) << 32 | np.int64(column)
+        slots = np.int64(age(world, coding.columns[world.number, column]))
+        ranked = slots << 32 | np.int64(column)
         oldest = np.maximum(oldest, ranked | -np.int64(equation[column] == 0))
     return np.uint32(oldest)  # type: ignore[return-value]
 

@@ -6,7 +6,8 @@ import numba
 import numpy as np
 
 from mrsa_gym.kernel.fields import Field
-from mrsa_gym.kernel.jit import inlined
+from mrsa_gym.kernel.interpreted import Fields
+from mrsa_gym.kernel.jit import INTERPRETED, inlined
 
 Record = Any  # One element of a structured array; numba gives it attributes.
 
@@ -29,7 +30,8 @@ _USUAL_SIZES = 2, 1
 
 # Whatever serves as an index is unsigned, which spares numba's test for a negative one.
 def _record(**fields: str) -> np.dtype:
-    return np.dtype(list(fields.items()), align=True)
+    record = np.dtype(list(fields.items()), align=True)
+    return np.dtype((Fields, record)) if INTERPRETED else record
 
 
 RULES = _record(
@@ -54,6 +56,7 @@ LINK = _record(
 
 ENV = _record(
     slot="i8",
+    earned="f8",  # the episode's rewards so far
     key="u8",  # of the stream of coding coefficients
     coefficients="i8",  # drawn so far
     cursor="u4",  # the current slot's place in the block of traffic

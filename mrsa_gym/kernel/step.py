@@ -7,7 +7,7 @@ from mrsa_gym.kernel.downlink import slots_to_grant, use_grants
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.observe import observe
 from mrsa_gym.kernel.packets import clear_packets, new_packet, release
-from mrsa_gym.kernel.sharing import NO_CHUNK, Seat, envs_of, first_chunk, is_caller, next_chunk
+from mrsa_gym.kernel.sharing import NO_CHUNK, Worker, envs_of, first_chunk, is_caller, next_chunk
 from mrsa_gym.kernel.sink import clear_sink, expire_unknowns
 from mrsa_gym.kernel.state import (
     CODE,
@@ -32,21 +32,28 @@ _UNWANTED, _WITHOUT_ROOM = -1, -2
 
 @compiled
 def step(
-    state: State, coding: Coding | None, sizes: Sizes, actions: np.ndarray, out: Outputs, seat: Seat
+    state: State,
+    coding: Coding | None,
+    sizes: Sizes,
+    actions: np.ndarray,
+    out: Outputs,
+    worker: Worker,
 ) -> bool:
-    """Advance the seat's environments. With any wrong action, do nothing and return False."""
-    if is_caller(seat) and not _are_allowed(actions, seat, state.rules[0].actions):
+    """Advance the worker's environments. With any wrong action, do nothing and return False."""
+    if is_caller(worker) and not _are_allowed(actions, worker, state.rules[0].actions):
         return False
     relays, senses = unpacked(sizes)
-    chunk = first_chunk(seat)
+    chunk = first_chunk(worker)
     while chunk != NO_CHUNK:
-        for number in envs_of(seat, chunk):
+        for number in envs_of(worker, chunk):
             world = world_of(state, out.tallies, number, relays)
             _advance(world, coding, state.heard[world.env.cursor, number], actions[number])
             observe(state, world, coding, senses, out.rows[number])
-            out.rewards[number] = world.tally.delivered - world.rules.price * world.tally.sent
+            reward = world.tally.delivered - world.rules.price * world.tally.sent
+            out.rewards[number] = reward
+            world.env.earned += reward
             out.truncated[number] = world.env.slot >= world.rules.horizon
-        chunk = next_chunk(seat, chunk)
+        chunk = next_chunk(worker, chunk)
     return True
 
 
@@ -67,10 +74,10 @@ def _advance(world: World, coding: Coding | None, heard: np.ndarray, actions: np
 
 
 @inlined
-def _are_allowed(actions: np.ndarray, seat: Seat, count: int) -> bool:
+def _are_allowed(actions: np.ndarray, worker: Worker, count: int) -> bool:
     largest = np.uint64(0)
     flat, relays = actions.flat, actions.shape[1]
-    for i in indices(seat.first_env * relays, (seat.first_env + seat.envs) * relays):
+    for i in indices(worker.first_env * relays, (worker.first_env + worker.envs) * relays):
         largest = max(largest, np.uint64(flat[i]))  # Negative actions wrap round to huge ones.
     return bool(largest < count)
 
@@ -139,6 +146,7 @@ def _end_slot(world: World, coding: Coding | None) -> None:
 @inlined
 def _start_episode(world: World, coding: Coding | None) -> None:
     world.env.slot = world.env.frame_slot = world.env.turn = 0
+    world.env.earned = 0
     clear_packets(world)
     if coding is not None:
         clear_sink(world, coding)

@@ -8,7 +8,7 @@ import numpy as np
 from mrsa_gym.kernel import threads
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.random import random_fraction
-from mrsa_gym.kernel.sharing import NO_CHUNK, Seat, envs_of, first_chunk, next_chunk
+from mrsa_gym.kernel.sharing import NO_CHUNK, Worker, envs_of, first_chunk, next_chunk
 from mrsa_gym.kernel.state import Sizes, sizes_of, unpacked
 from mrsa_gym.uplinks.base import Block, Feed
 
@@ -75,11 +75,11 @@ def _fill(
     block: Block,
     regimes: np.ndarray | None,
     chosen: np.ndarray,
-    seat: Seat,
+    worker: Worker,
 ) -> None:
-    chunk = first_chunk(seat)
+    chunk = first_chunk(worker)
     while chunk != NO_CHUNK:
-        envs = envs_of(seat, chunk)
+        envs = envs_of(worker, chunk)
         for slot in indices(0, len(block.heard)):
             _draw_fractions(streams, chosen, envs)
             traffic = Block(block.heard[slot], block.sensed[slot], block.senders[slot])
@@ -89,7 +89,7 @@ def _fill(
                     if regimes is not None:
                         regime = regimes[slot, env] = _next_regime(tables, streams, env)
                     _decide(tables, sizes, streams.fractions, regime, traffic, env)
-        chunk = next_chunk(seat, chunk)
+        chunk = next_chunk(worker, chunk)
 
 
 @inlined
