@@ -14,7 +14,6 @@ from mrsa_gym.playing import Match, cycle
 from mrsa_gym.policies import Policy, is_centralised, scenario_for
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike
-from mrsa_gym.scenario.split import relay_rates
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
 from mrsa_gym.simulator.allocation import bytes_per_env
@@ -197,15 +196,8 @@ def _most_delivered(scenario: Scenario, purpose: Purpose) -> float:
 
 
 def _warm_up_slots(scenario: Scenario) -> int:
-    """A queue that is fed as fast as it is served forgets its start in some buffer² grants."""
-    if not scenario.is_stream:
-        return _SETTLING_MEMORY if scenario.formulas and scenario.formulas.switches else 0
-    slowest = min(filter(None, relay_rates(scenario)), default=1)
-    # No packet waits beyond its deadline, and a fast relay's queue moves only as packets arrive.
-    per_grant = max(
-        min(1 / slowest, math.inf if scenario.deadline is None else scenario.deadline), 7
-    )
-    return 500 + math.ceil(per_grant * scenario.buffer**2) + (scenario.deadline or 0)
+    switches = scenario.formulas and scenario.formulas.switches
+    return max(scenario.schedule.settling_slots, _SETTLING_MEMORY if switches else 0)
 
 
 def _round_up(slots: int, unit: int) -> int:

@@ -74,7 +74,9 @@ def write_arrays(path: Path, kind: str, header: object, arrays: dict[str, np.nda
     import safetensors.numpy  # An environment should not wait for this import.
 
     metadata = {_HEADER_KEY: json.dumps(stamped(kind, header))}
-    write_atomically(path, safetensors.numpy.save(arrays, metadata))
+    # safetensors writes an array's memory as it lies, whatever its strides.
+    in_order = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    write_atomically(path, safetensors.numpy.save(in_order, metadata))
 
 
 def read_arrays(path: Path, kind: str) -> tuple[Document, dict[str, np.ndarray]]:

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from mrsa_gym.scenario.presets import ENV_IDS, SUITE
 from mrsa_gym.scenario.settings import KEYS, Scenario
 from mrsa_gym.uplinks import is_built_in
 
-ScenarioLike = Scenario | str | os.PathLike[str] | None
+ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
 
 RUN_FILE = "run.json"
 ENTRY_POINT = "mrsa_gym.env:RelayEnv"
@@ -31,8 +32,10 @@ def load_scenario(source: ScenarioLike = None, /, **changes: Any) -> Scenario:
         return Scenario(**changes)
     if isinstance(source, Scenario):
         return source.replace(**changes) if changes else source
+    if isinstance(source, Mapping):
+        return Scenario(**({str(key): value for key, value in source.items()} | changes))
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a scenario is a name, a TOML file or a Scenario, not {source!r}")
+        raise InputError(f"a scenario is a name, a TOML file, a dict or a Scenario, not {source!r}")
     if (preset := _PRESETS.get(str(source).lower())) is not None:
         return Scenario(**(preset | changes))
     spec = gymnasium.registry.get(str(source))

@@ -7,16 +7,12 @@ import functools
 from typing import Any, TypeVar
 
 from mrsa_gym import uplinks
-from mrsa_gym.errors import InputError, UnknownKeyword
+from mrsa_gym.errors import UnknownKeyword
 from mrsa_gym.inputs import limits, values
+from mrsa_gym.scenario import downlinks
 from mrsa_gym.storage import to_json
 from mrsa_gym.uplinks.base import Uplink
 from mrsa_gym.uplinks.kind import Formulas
-
-DOWNLINKS = ("stream", "frame", "average")
-SPLITS = ("paper", "equal")
-# Shares such as 0.33, 0.33, 0.33 are meant to sum to one.
-SHARE_TOLERANCE = 0.011
 
 Settings = TypeVar("Settings")
 
@@ -70,7 +66,8 @@ class Scenario:
                 raise UnknownKeyword.of("setting", name, KEYS)
         given = {name: value for name, value in settings.items() if value is not None}
         resolved = uplinks.settings(given)
-        resolved |= _downlink_settings(given, resolved["relays"])
+        resolved |= downlinks.settings(given, resolved["relays"])
+        resolved["horizon"] = values.whole("horizon", given.get("horizon", 1000), 1, limits.HORIZON)
         vars(self).update(dict.fromkeys(KEYS) | resolved, _given=tuple(given))
 
     def replace(self, **changes: Any) -> Scenario:
@@ -114,7 +111,7 @@ class Scenario:
     @property
     def period(self) -> int:
         """The slots in a frame; 1 without frames."""
-        return self.buffer if self.in_frames else 1
+        return self.schedule.period
 
     @property
     def episode_slots(self) -> int:
@@ -124,6 +121,11 @@ class Scenario:
     def source(self) -> Uplink:
         """The uplink that the keys describe. Its log is read, or its code imported, only now."""
         return uplinks.kind_of(self.uplink).build(self._values())
+
+    @property
+    def schedule(self) -> downlinks.Downlink:
+        """The downlink that the keys describe, which knows each relay's grants."""
+        return downlinks.DOWNLINKS[self.downlink](self)
 
     @property
     def formulas(self) -> Formulas | None:
@@ -154,56 +156,3 @@ class Scenario:
 
 
 KEYS: dict[str, str] = {key.name: key.metadata["meaning"] for key in dataclasses.fields(Scenario)}
-
-
-def _downlink_settings(given: dict[str, Any], relays: int) -> dict[str, Any]:
-    downlink = values.choice("downlink", given.get("downlink", "stream"), DOWNLINKS)
-    field = _field(given.get("field"))
-    if field and downlink == "average":
-        raise InputError(f"an average downlink has no coding; set field to 'none', not {field}")
-    if "price" in given and downlink != "average":
-        raise InputError(f"price needs downlink 'average', not {downlink!r}; leave one out")
-    price = values.number("price", given.get("price", 0.5), 0, limits.PRICE)
-    return {
-        "rate": values.number("rate", given.get("rate", 0.545), 0, limits.RATE),
-        "split": _split(given.get("split", "paper"), relays),
-        "buffer": values.whole("buffer", given.get("buffer", 4), 1, limits.BUFFER),
-        "downlink": downlink,
-        "field": field,
-        "deadline": _deadline(given.get("deadline"), downlink, field),
-        "price": price if downlink == "average" else None,
-        "horizon": values.whole("horizon", given.get("horizon", 1000), 1, limits.HORIZON),
-    }
-
-
-def _field(value: Any) -> int | None:
-    if values.is_none(value):
-        return None
-    order = values.to_float(value)
-    if not (2 <= order <= limits.FIELD and order.is_integer() and values.prime_power(int(order))):
-        raise values.refusal("field", f"a prime power from 2 to {limits.FIELD} or 'none'", value)
-    return int(order)
-
-
-def _deadline(value: Any, downlink: str, field: int | None) -> int | None:
-    coded_stream = field is not None and downlink == "stream"
-    if value is None:
-        return 256 if coded_stream else None
-    if values.is_none(value):
-        if coded_stream:
-            raise InputError("a coded stream needs a deadline; give one, or set field to 'none'")
-        return None
-    if downlink != "stream":
-        raise InputError(f"deadline needs downlink 'stream', not {downlink!r}; leave one out")
-    return values.whole("deadline", value, 0, limits.DEADLINE, also="'none' or ")
-
-
-def _split(value: Any, relays: int) -> str | tuple[float, ...]:
-    if values.word(value) in SPLITS:
-        return str(values.word(value))
-    shares = values.per_relay("split", value, relays)
-    if shares is None:
-        raise values.refusal("split", "'paper', 'equal' or a list of shares", value)
-    if abs(sum(shares) - 1) > SHARE_TOLERANCE:
-        raise InputError(f"the shares in split must sum to 1, not {sum(shares):g}")
-    return shares

@@ -1,15 +1,22 @@
 """How the downlink's rate is divided among the relays."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from mrsa_gym.kernel.state import GRANT
-from mrsa_gym.scenario.settings import Scenario
 from mrsa_gym.seeds import Purpose
+
+if TYPE_CHECKING:
+    from mrsa_gym.scenario.settings import Scenario
 
 
 def relay_rates(scenario: Scenario) -> np.ndarray:
     """(relays,) grants per slot of each relay.
 
+    >>> from mrsa_gym import Scenario
     >>> relay_rates(Scenario(rate=0.545)).round(4)
     array([0.3679, 0.1771])
     """

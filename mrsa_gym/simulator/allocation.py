@@ -9,8 +9,7 @@ from mrsa_gym.inputs import limits
 from mrsa_gym.kernel import state as kernel
 from mrsa_gym.kernel.fields import field_tables
 from mrsa_gym.kernel.intrinsics import BLOCK
-from mrsa_gym.scenario import DOWNLINKS, Scenario
-from mrsa_gym.scenario.split import rate_units
+from mrsa_gym.scenario import Scenario
 from mrsa_gym.uplinks.base import Block
 
 Layout = dict[str, tuple[tuple[int, ...], np.dtype]]
@@ -88,7 +87,7 @@ def _rules(scenario: Scenario, autoreset: bool) -> np.ndarray:
     rules["deadline"] = kernel.NO_DEADLINE if scenario.deadline is None else scenario.deadline
     rules["price"] = scenario.price or 0
     rules["buffer"] = scenario.buffer
-    rules["downlink"] = DOWNLINKS.index(scenario.downlink)
+    rules["downlink"] = scenario.schedule.code
     rules["actions"] = scenario.actions
     rules["autoreset"] = autoreset
     rules["per_cell"] = _reciprocal(np.array(scenario.buffer))
@@ -96,14 +95,13 @@ def _rules(scenario: Scenario, autoreset: bool) -> np.ndarray:
 
 
 def _links(scenario: Scenario) -> np.ndarray:
-    rates = rate_units(scenario)
-    frame = scenario.buffer if scenario.in_frames else 0
+    downlink = scenario.schedule
     links = np.zeros(scenario.relays, kernel.LINK)
-    links["rate"] = rates
-    links["longest_wait"] = frame - 1 if frame else (kernel.GRANT - 1) // np.maximum(rates, 1)
+    links["rate"] = downlink.rates
+    links["longest_wait"] = downlink.longest_wait
     links["per_wait"] = _reciprocal(np.maximum(links["longest_wait"], 1))
-    links["per_credit"] = _reciprocal(kernel.GRANT + rates * frame)
-    links["rate_feature"] = rates / kernel.GRANT / max(1, scenario.rate)
+    links["per_credit"] = _reciprocal(downlink.most_credit)
+    links["rate_feature"] = downlink.rates / kernel.GRANT / max(1, scenario.rate)
     links["relay_feature"] = np.arange(scenario.relays) / max(1, scenario.relays - 1)
     return links
 
