@@ -6,15 +6,17 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from mrsa_gym.curriculum import Curriculum, settings_in
 from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
+from mrsa_gym.seeds import PurposeLike
 from mrsa_gym.simulator import Simulator
 
 _read_tally = struct.Struct(f"{len(COUNTERS)}i").unpack  # twice as fast as numpy's `item`
 
 
-class RelayEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
     """Relays that cannot talk to each other share a downlink to one sink. A step is one slot.
 
     Observation
@@ -32,17 +34,26 @@ class RelayEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     End
         Truncation after `horizon` slots. There is no termination.
 
-    `scenario` is a `Scenario`, a name or a TOML file, and further keywords change its keys.
+    Args:
+        scenario: Whatever `load_scenario` takes.
+        render_mode: "rgb_array", "ansi", "human" or None.
+        purpose: "training" and "tuning" confine a gateway log to its earlier 70%, and "evaluation"
+            to the rest. None replays all of it. A random channel serves every purpose alike.
+        **changes: Keys of `Scenario`. Each is also an attribute, and what is set there holds from
+            the next reset.
     """
 
     metadata = METADATA
 
     def __init__(
-        self, scenario: ScenarioLike = None, render_mode: str | None = None, **changes: Any
+        self,
+        scenario: ScenarioLike = None,
+        render_mode: str | None = None,
+        purpose: PurposeLike = None,
+        **changes: Any,
     ) -> None:
-        self.scenario = load_scenario(scenario, **changes)
+        self._simulator = Simulator(load_scenario(scenario, **changes), 1, purpose=purpose)
         self.render_mode, self._renderer = render_mode, Renderer(render_mode)
-        self._simulator = Simulator(self.scenario, 1)
         self._out = self._simulator.new_outputs()
         self._action_shape = (self.scenario.relays,)
         self.feature_names = self._simulator.features.names
@@ -53,7 +64,10 @@ class RelayEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start an episode. Scenario keys among the `options` hold from now on."""
+        self._change(settings_in(options))
         super().reset(seed=seed)
+        self._take_next()
         if seed is not None or not self._simulator.seeded[0]:
             self._simulator.seed({0: self.np_random})
         rows = self._simulator.reset().rows

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
+from mrsa_gym.curriculum import SettingsAsAttributes
 from mrsa_gym.env import RelayEnv
 from mrsa_gym.errors import InputError, unknown
 from mrsa_gym.scenario.loading import ScenarioLike
@@ -21,16 +22,16 @@ except ImportError:
 ByAgent = dict[str, Any]
 
 
-class RelayParallelEnv(ParallelEnv):
+class RelayParallelEnv(SettingsAsAttributes, ParallelEnv):
     """Agent `relay_k` sees row k of `RelayEnv`'s observation. All share its reward and info."""
 
     metadata = RelayEnv.metadata | {"name": "mrsa_v0", "is_parallelizable": True}
 
     def __init__(
-        self, scenario: ScenarioLike = None, render_mode: str | None = None, **changes: Any
+        self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
     ) -> None:
-        self._env = env = RelayEnv(scenario, render_mode, **changes)
-        self.scenario, self.render_mode = env.scenario, render_mode
+        self._env = env = RelayEnv(scenario, render_mode, **settings)
+        self.render_mode = render_mode
         self.feature_names = env.feature_names
         self.possible_agents = [f"relay_{k}" for k in range(env.scenario.relays)]
         self.agents: list[str] = []
@@ -53,7 +54,7 @@ class RelayParallelEnv(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        self._rows, info = self._env.reset(seed=seed)
+        self._rows, info = self._env.reset(seed=seed, options=options)
         self.agents = list(self.possible_agents)
         return self._observations(), {agent: dict(info) for agent in self.agents}
 
@@ -82,6 +83,12 @@ class RelayParallelEnv(ParallelEnv):
 
     def close(self) -> None:
         self._env.close()
+
+    def _setting(self, name: str) -> Any:
+        return getattr(self._env, name)
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        self._env._change(changes)
 
     def _observations(self) -> ByAgent:
         return {

@@ -6,9 +6,21 @@ from mrsa_gym.inputs import limits, values
 
 
 class Purpose(enum.IntEnum):
+    """What traffic is for. On a log, training and tuning never meet the part that is scored."""
+
     TRAINING = 1
     TUNING = 2
     EVALUATION = 3
+
+    @classmethod
+    def of(cls, value: object) -> "Purpose":
+        """From a member, its name as a word, or the number that JSON makes of a member."""
+        if isinstance(value, int) and not isinstance(value, bool) and value in list(cls):
+            return cls(value)
+        return cls[values.choice("purpose", value, [each.name.lower() for each in cls]).upper()]
+
+
+PurposeLike = Purpose | str | None
 
 
 def first_seed(purpose: Purpose, seed: int) -> int:

@@ -9,24 +9,25 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
+from mrsa_gym.curriculum import BatchSettings, Curriculum, part_of_a_batch, settings_in
 from mrsa_gym.errors import InputError
+from mrsa_gym.infos import Info, batched, finals
 from mrsa_gym.inputs import values
-from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
-from mrsa_gym.seeds import Purpose
-from mrsa_gym.simulator import Simulator, counts
-
-_INFO_KEYS = dict.fromkeys([*COUNTERS, *(f"_{name}" for name in COUNTERS)])
-
-Info = dict[str, Any]
+from mrsa_gym.seeds import PurposeLike
+from mrsa_gym.simulator import Simulator
 
 
-class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
+class RelayVectorEnv(
+    Curriculum, BatchSettings, gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarray]
+):
     """`num_envs` copies of `RelayEnv`, stepped by one call of the kernel.
 
     Environment i gives what a single environment gives under the same seed and actions.
-    `purpose` confines a log to the part that may serve training or evaluation.
+    `autoreset_mode` is "NextStep", "SameStep" or "Disabled", and `max_episode_steps` is another
+    name for the key `horizon`. The other arguments are those of `RelayEnv`. All environments
+    share one scenario, so it can change only at a reset of them all, which may be an automatic one.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -39,17 +40,17 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
-        purpose: Purpose | None = None,
+        purpose: PurposeLike = None,
         **changes: Any,
     ) -> None:
         if max_episode_steps is not None:
             changes["horizon"] = max_episode_steps
-        self.scenario = load_scenario(scenario, **changes)
+        scenario = load_scenario(scenario, **changes)
         self.render_mode, self._renderer = render_mode, Renderer(render_mode)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
-        self._simulator = Simulator(self.scenario, num_envs, autoreset=next_step, purpose=purpose)
+        self._simulator = Simulator(scenario, num_envs, autoreset=next_step, purpose=purpose)
         self.num_envs = self._simulator.envs
         self.feature_names = self._simulator.features.names
         self.state_names = self._simulator.state_names
@@ -64,11 +65,19 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
-        """Start new episodes, in all environments or in those of `options["reset_mask"]`."""
+        """Start new episodes, in all environments or in those of `options["reset_mask"]`.
+
+        Scenario keys among the `options` hold from now on.
+        """
         chosen = np.array((options or {}).get("reset_mask", self._everywhere))
         if chosen.dtype != bool or chosen.shape != (self.num_envs,):
             raise InputError(f"reset_mask must be a boolean array of shape ({self.num_envs},)")
-        seeds = self._seeds(seed)
+        seeds, changes = self._seeds(seed), settings_in(options)
+        successor = self._successor(changes) if changes else self._next
+        if successor and not chosen.all():
+            raise part_of_a_batch("a new scenario with this reset_mask")
+        self._next = successor
+        self._take_next()
         self._simulator.seed(
             {
                 env: np_random(seeds[env])[0]
@@ -81,7 +90,7 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
         self._ended &= ~chosen
         if self.render_mode == "human":
             self.render()
-        return out.rows, _info(np.zeros_like(out.tallies), chosen)
+        return out.rows, batched(np.zeros_like(out.tallies), chosen)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():
@@ -89,16 +98,22 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
                 "an episode has ended and autoreset is disabled; "
                 "call reset(options={'reset_mask': truncated}) first"
             )
+        changing = self._next is not None and self._all_restart()
         rows, rewards, truncated, tallies = out = self._simulator.new_outputs()
-        self._simulator.step(actions, out)
+        if changing and self.autoreset_mode is AutoresetMode.NEXT_STEP:
+            self._take_next()
+            rows, rewards, truncated, tallies = self._simulator.reset()
+        else:
+            self._simulator.step(actions, out)
         if self.render_mode == "human":
             self.render()
-        info = _info(tallies, self._everywhere.copy())
+        info = batched(tallies, self._everywhere.copy())
         if self.autoreset_mode is AutoresetMode.DISABLED:
             self._ended = truncated.copy()
         elif self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
-            info |= _finals(rows, tallies, truncated)
+            info |= finals(rows, tallies, truncated)
             tallies[truncated] = 0
+            self._take_next()
             rows = self._simulator.reset(truncated).rows
         return rows, rewards, self._nowhere.copy(), truncated, info
 
@@ -114,6 +129,21 @@ class RelayVectorEnv(gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarr
     def state(self) -> np.ndarray:
         """(num_envs, len(state_names)) what no relay can know, for centralised critics."""
         return self._simulator.hidden_state()
+
+    def episodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """(num_envs,) the sum of the rewards, and of the slots, in each running episode."""
+        envs = self._simulator.state.envs
+        return envs["earned"].copy(), envs["slot"].copy()
+
+    def _all_restart(self) -> bool:
+        """Whether this step resets all environments. A new scenario cannot meet only some."""
+        if self.autoreset_mode is AutoresetMode.DISABLED:
+            return False
+        last = int(self.autoreset_mode is AutoresetMode.SAME_STEP)
+        restarting = (self._simulator.slots_left() <= last) & self._simulator.seeded
+        if restarting.any() != restarting.all():
+            raise part_of_a_batch("a new scenario while episodes end at different times")
+        return bool(restarting.all())
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
@@ -132,23 +162,3 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     except ValueError:
         allowed = " or ".join(repr(known.value) for known in AutoresetMode)
         raise values.refusal("autoreset_mode", allowed, mode) from None
-
-
-def _info(tallies: np.ndarray, mask: np.ndarray) -> Info:
-    info = dict.fromkeys(_INFO_KEYS, mask)
-    info.update(zip(COUNTERS, counts(tallies).T))  # noqa: B905 (`strict` is slow)
-    return info
-
-
-def _finals(rows: np.ndarray, tallies: np.ndarray, ended: np.ndarray) -> Info:
-    observations = np.full(len(rows), None, object)
-    for env in np.flatnonzero(ended):
-        observations[env] = rows[env]
-    last_tallies = tallies.copy()
-    last_tallies[~ended] = 0
-    return {
-        "final_obs": observations,
-        "_final_obs": ended.copy(),
-        "final_info": _info(last_tallies, ended.copy()),
-        "_final_info": ended.copy(),
-    }

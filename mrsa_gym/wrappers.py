@@ -7,9 +7,11 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from mrsa_gym.curriculum import BatchSettings
 from mrsa_gym.errors import InputError
+from mrsa_gym.infos import Info
 from mrsa_gym.kernel.hidden import OF_NETWORK
-from mrsa_gym.vector_env import Info, RelayVectorEnv
+from mrsa_gym.vector_env import RelayVectorEnv
 
 __all__ = ["PerRelay", "ShapedReward"]
 
@@ -17,10 +19,23 @@ Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
 _STRANDED = OF_NETWORK.index("stranded")
 
 
-class PerRelay(VectorWrapper):
+class _Wrapper(BatchSettings, VectorWrapper):
+    """Passes scenario keys on to the networks, where Gymnasium's wrappers would keep them."""
+
+    def _setting(self, name: str) -> Any:
+        return self.unwrapped.get_attr(name)[0]  # type: ignore[attr-defined]
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        networks: Any = self.unwrapped
+        for name, value in changes.items():
+            networks.set_attr(name, [value] * networks.num_envs)
+
+
+class PerRelay(_Wrapper):
     """Each relay as an environment, with one row, a `Discrete` action and the team's reward.
 
-    Relay k of network i is environment `i * relays + k`. The `info` is its network's.
+    `env` is a vector environment of networks, as from `gymnasium.make_vec`. Relay k of network i
+    is environment `i * relays + k`. Its `info` and its picture are its network's.
 
     >>> PerRelay(RelayVectorEnv(8, "four-relays")).reset(seed=0)[0].shape
     (32, 11)
@@ -32,6 +47,8 @@ class PerRelay(VectorWrapper):
             raise _needs_networks(self, env)
         super().__init__(env)
         self.relays = len(actions.nvec)
+        # Indexing with this is several times as fast as `repeat`.
+        self._network_of = np.arange(env.num_envs).repeat(self.relays)
         low, high = (edge.reshape(self.relays, -1)[0] for edge in (rows.low, rows.high))
         self.single_observation_space = Box(low, high, dtype=np.float32)
         self.single_action_space = Discrete(int(actions.nvec[0]))
@@ -54,13 +71,18 @@ class PerRelay(VectorWrapper):
 
     def step(self, actions: Any) -> Step:
         rows, *shared, info = self.env.step(self._by_network("actions", actions))
-        rewards, terminated, truncated = (each.repeat(self.relays) for each in shared)
+        rewards, terminated, truncated = (each[self._network_of] for each in shared)
         info = self._repeated(info)
-        for env in np.flatnonzero(info.get("_final_obs", ())):
+        for env in np.flatnonzero(info["_final_obs"]) if "_final_obs" in info else ():
             info["final_obs"][env] = info["final_obs"][env].reshape(self.relays, -1)[
                 env % self.relays
             ]
         return rows.reshape(self.num_envs, -1), rewards, terminated, truncated, info
+
+    def render(self) -> Any:
+        """Each network's picture or text, once for each of its relays."""
+        frames = self.env.render()
+        return frames and tuple(frame for frame in frames for _ in range(self.relays))
 
     def _by_network(self, name: str, values: Any) -> np.ndarray:
         if (array := np.asarray(values)).size != self.num_envs:
@@ -68,31 +90,41 @@ class PerRelay(VectorWrapper):
         return array.reshape(-1, self.relays)
 
     def _repeated(self, info: Info) -> Info:
-        return {
-            name: self._repeated(value) if isinstance(value, dict) else value.repeat(self.relays, 0)
-            for name, value in info.items()
+        distinct = {id(value): value for value in info.values()}  # The masks are all one array.
+        repeated = {
+            key: self._repeated(value) if isinstance(value, dict) else value[self._network_of]
+            for key, value in distinct.items()
         }
+        return {name: repeated[id(value)] for name, value in info.items()}
 
 
-class ShapedReward(VectorWrapper):
-    """Minus the packets that are lost in a slot, counted as soon as they can no longer arrive.
+class ShapedReward(_Wrapper):
+    """Adds a term to the reward of `env`, so that a packet costs 1 as soon as it cannot arrive.
 
-    That is the plain reward, less the packets collected, plus the change in those that can still
-    arrive. No action changes the second term and the third telescopes, so the best policy is the
-    same; but a wrong action shows at once, and the luck of the uplink does not show at all.
+    The term is the change in the packets that can still arrive, less the packets collected. The
+    first part telescopes and no action changes the second, so the best policy is the same; but a
+    wrong action shows at once, and the randomness of the uplink does not show at all. The plain
+    reward becomes minus the packets lost in a slot, and a reward of your own keeps what it adds.
 
-    `info["delivered"]` stays as it is. Wrap this around `RecordEpisodeStatistics`, so that those
-    stay plain too.
+    `env` comes from `gymnasium.make_vec`, with or without wrappers. Those that rescale the reward
+    go around this one. `RecordEpisodeStatistics` goes beneath it, so that its returns stay plain.
+
+    Attributes:
+        price: What the learner pays for a transmission. One that keeps a budget may move it, with
+            effect from the next step. The scenario's own is `unwrapped.price`.
+        hidden: The networks' `state()` after the last step, for a centralised critic.
     """
+
+    price = 0.0  # This one is the wrapper's own, and is not passed on.
 
     def __init__(self, env: VectorEnv) -> None:
         if not isinstance(networks := getattr(env, "unwrapped", None), RelayVectorEnv):
             raise _needs_networks(self, env)
         super().__init__(env)
         self._networks = networks
-        self.price = networks.scenario.price or 0.0
-        """Of a transmission. A learner that keeps a budget may move it."""
+        self.price = self._plain_price = networks.scenario.price or 0.0
         self._ended = np.zeros(self.num_envs, bool)
+        self._network_of = np.arange(self.num_envs) // (self.num_envs // networks.num_envs)
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[np.ndarray, Info]:
         started = np.array((options or {}).get("reset_mask", True))
@@ -102,21 +134,26 @@ class ShapedReward(VectorWrapper):
         return rows, info
 
     def step(self, actions: Any) -> Step:
-        rows, _, terminated, truncated, info = self.env.step(actions)
+        rows, rewards, terminated, truncated, info = self.env.step(actions)
+        shaped = rewards - self._cost(info)
+        if "final_info" in info:
+            shaped -= self._cost(info["final_info"])
         before, self._stranded = self._stranded, self._look()
         same_step = self._networks.autoreset_mode is AutoresetMode.SAME_STEP
         restarted, self._ended = truncated if same_step else self._ended, truncated.copy()
-        costs = self._cost(info) + (self._stranded - before) * ~restarted
-        if "final_info" in info:
-            costs += self._cost(info["final_info"])
-        return rows, -costs, terminated, truncated, info
+        return rows, shaped - (self._stranded - before) * ~restarted, terminated, truncated, info
 
     def _cost(self, info: Info) -> np.ndarray:
-        return info["dropped"] + info["overflowed"] + info["expired"] + self.price * info["sent"]
+        """The packets collected less the change in those pending, and what `price` adds."""
+        settled = info["delivered"] + info["dropped"] + info["overflowed"] + info["expired"]
+        surcharge = self.price - self._plain_price
+        return settled + surcharge * info["sent"] if surcharge else settled
 
     def _look(self) -> np.ndarray:
-        self.hidden = self._networks.state()  # Kept, to spare a centralised critic the call.
-        return self.hidden[:, _STRANDED].repeat(self.num_envs // self._networks.num_envs)
+        if (price := self._networks.scenario.price or 0.0) != self._plain_price:
+            self.price = self._plain_price = price
+        self.hidden = self._networks.state()
+        return self.hidden[:, _STRANDED][self._network_of]
 
 
 def _needs_networks(wrapper: object, env: object) -> InputError:

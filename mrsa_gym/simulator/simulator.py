@@ -8,13 +8,14 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from mrsa_gym import uplinks
 from mrsa_gym.features import Features
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.kernel import hidden, step, threads
 from mrsa_gym.kernel.jit import specialised
 from mrsa_gym.kernel.state import COUNTERS, OBSERVE, PLAY, RESTART, TALLY, Outputs, sizes_of
 from mrsa_gym.scenario import Scenario
-from mrsa_gym.seeds import Purpose
+from mrsa_gym.seeds import Purpose, PurposeLike
 from mrsa_gym.simulator.actions import action_array, wrong_action
 from mrsa_gym.simulator.allocation import allocate, check_memory
 from mrsa_gym.uplinks.base import Block
@@ -37,15 +38,16 @@ class Simulator:
         envs: int,
         *,
         autoreset: bool = False,
-        purpose: Purpose | None = None,
+        purpose: PurposeLike = None,
         stock: int = 1,
     ) -> None:
         """At least `stock` slots of traffic are drawn at a time."""
-        self.scenario, self.purpose = scenario, purpose
+        self.scenario = scenario
+        self.purpose = None if purpose is None else Purpose.of(purpose)
         self.envs = values.whole("num_envs", envs, 1, limits.ENVS)
         check_memory(scenario, self.envs)
         self.features = Features(scenario)
-        uplink = scenario.source.for_purpose(purpose) if purpose else scenario.source
+        uplink = scenario.source.for_purpose(self.purpose) if self.purpose else scenario.source
         self._feed = uplink._feed(self.envs, scenario.relays)
         self._stock = -(-stock // self._feed.slots) * self._feed.slots
         relays, senses = scenario.relays, len(self.features.senses)
@@ -82,6 +84,23 @@ class Simulator:
             record["cursor"] = self._stock
             self.seeded[env] = True
 
+    def take_over(self, old: "Simulator") -> None:
+        """Go on with the random streams of another, and with its traffic if the uplink is alike.
+
+        So a log is not replayed from its first packet whenever the downlink changes.
+        """
+        keys, envs = ("uplink", "sensing", *uplinks.KEYS), old.state.envs
+        alike = all(getattr(self.scenario, key) == getattr(old.scenario, key) for key in keys)
+        if not (alike and self.purpose is old.purpose):
+            seeded = np.flatnonzero(old.seeded).tolist()
+            self.seed({env: np.random.default_rng(envs["key"][env]) for env in seeded})
+            return
+        self._feed, self.seeded = old._feed, old.seeded
+        for new, drawn in zip((*self.block, self.regimes), (*old.block, old.regimes), strict=True):
+            new[:] = drawn
+        for name in "key", "coefficients", "cursor":
+            self.state.envs[name] = envs[name]
+
     def reset(self, chosen: np.ndarray | None = None) -> Outputs:
         """Start an episode in the `chosen` environments, by default all."""
         chosen = np.ones(self.envs, bool) if chosen is None else np.array(chosen, bool)
@@ -115,6 +134,10 @@ class Simulator:
         slots = min(most, self._steps_in_stock)
         self._steps_in_stock -= slots
         return slots
+
+    def slots_left(self) -> np.ndarray:
+        """(envs,) until each episode ends."""
+        return self.scenario.episode_slots - self.state.envs["slot"]
 
     @property
     def state_names(self) -> tuple[str, ...]:

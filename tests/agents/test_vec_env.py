@@ -5,7 +5,8 @@ from stable_baselines3 import A2C
 from stable_baselines3.common.evaluation import evaluate_policy
 
 import mrsa_agents
-from mrsa_gym import FORWARD
+from mrsa_gym import FORWARD, InputError
+from mrsa_gym.seeds import Purpose
 from mrsa_gym.vector_env import RelayVectorEnv
 from mrsa_gym.wrappers import ShapedReward
 
@@ -65,4 +66,79 @@ def test_each_relay_is_given_its_networks_methods_and_picture():
     env.reset(), env.step(np.full(6, FORWARD))
     assert env.action_space == gym.spaces.Discrete(3)
     assert np.array_equal(env.env_method("state"), env.env.unwrapped.state().repeat(2, axis=0))
-    assert env.get_images() == np.repeat(env.env.render(), 2).tolist()
+    assert env.get_images() == np.repeat(env.env.unwrapped.render(), 2).tolist()
+
+
+class Taxed(gym.vector.VectorWrapper):
+    def step(self, actions):
+        rows, rewards, _, truncated, info = self.env.step(actions)
+        first = np.arange(self.num_envs) == 0
+        own = {"tax": {"paid": np.full(self.num_envs, 7)}, "_tax": first}
+        return rows, rewards - 7, first & (info["stored"] > 2), truncated, info | own
+
+
+@pytest.mark.parametrize("shaped", [False, True])
+def test_a_wrappers_reward_info_and_termination_reach_the_learner(shaped):
+    own, plain = (
+        mrsa_agents.make_vec_env("forward", 2, True, shaped, wrapper=wrapper, rate=0.2)
+        for wrapper in (Taxed, None)
+    )
+    own.seed(0), own.reset(), plain.seed(0), plain.reset()
+    delivered, ended = 0, [False]
+    while not ended[0]:
+        _, rewards, ended, infos = own.step(np.full(4, FORWARD))
+        assert np.array_equal(rewards, plain.step(np.full(4, FORWARD))[1] - 7)
+        assert [one.get("tax") for one in infos] == [{"paid": 7}] * 2 + [None] * 2
+        delivered += infos[0].pop("delivered")  # No other info may notice.
+        assert "delivered" in infos[1]
+    assert (infos[0]["episode"]["r"], infos[0]["TimeLimit.truncated"]) == (delivered, False)
+    with pytest.raises(InputError, match="wrapper must"):
+        mrsa_agents.make_vec_env(wrapper=lambda env: None)
+
+
+@pytest.mark.parametrize("networks", [1, 2, 8])
+def test_an_evaluation_counts_each_episode_once(networks):
+    # At this price, no two episodes have the same return.
+    env = mrsa_agents.make_vec_env("weather", networks, per_relay=True, horizon=200, price=0.01)
+    model = A2C("MlpPolicy", env, seed=0)
+    returns, _ = evaluate_policy(model, env, 5, deterministic=False, return_episode_rewards=True)
+    assert len(set(returns)) == len(returns) == 5
+
+
+@pytest.mark.parametrize("make", [mrsa_agents.make_vec_env, mrsa_agents.training_env])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda env: env.set_attr("erasure", 1),
+        lambda env: env.set_options({"erasure": 1}),
+        lambda env: env.env_method("set_wrapper_attr", "erasure", 1),
+        lambda env: setattr(env, "erasure", 1),
+    ],
+)
+def test_a_curriculum_holds_from_the_next_reset(make, change):
+    env = make("forward", 8)
+    assert (env.reset()[..., 0] > 0).any()
+    change(env)
+    for _ in range(2):
+        assert not (env.reset()[..., 0] > 0).any()
+
+
+def test_a_curriculum_takes_effect_between_episodes_and_for_all():
+    env = mrsa_agents.make_vec_env("forward", 8, per_relay=True, horizon=3)
+    env.seed(0), env.reset(), env.set_attr("erasure", 1)
+    decoded = [env.step(np.full(16, FORWARD))[0][:, 0].any() for _ in range(5)]
+    assert decoded == [True, True, False, False, False]
+    with pytest.raises(InputError, match="part of the batch"):
+        env.set_attr("erasure", 0.5, indices=[0])
+    with pytest.raises(InputError, match="part of the batch"):
+        env.env_method("set_wrapper_attr", "erasure", 0.5, indices=[0])
+    with pytest.raises(InputError, match="part of the batch"):
+        env.set_options([{"erasure": 0.5}] + [{}] * 15)
+
+
+@pytest.mark.parametrize("make", [mrsa_agents.make_vec_env, mrsa_agents.training_env])
+def test_the_purpose_is_training_unless_another_is_given(make):
+    assert make(envs=1).purpose is Purpose.TRAINING
+    assert make(envs=1, purpose="evaluation").purpose is Purpose.EVALUATION
+    with pytest.raises(InputError, match="purpose"):
+        make(purpose="test")

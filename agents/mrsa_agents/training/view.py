@@ -42,6 +42,7 @@ class TrainingView(VectorWrapper):
         self.encoder = encoder or Encoder.of(scenario)
         multiplier = LagrangeMultiplier(scenario.rate, scenario.price or 0)
         self.multiplier = multiplier if keep_budget and scenario.has_budget else None
+        self._keeps_budget = keep_budget
         self.totals: collections.Counter[str] = collections.Counter()
         self._shape = (scenario.relays, self.encoder.width + CRITIC_COLUMNS)
         self.single_observation_space = Box(-np.inf, np.inf, self._shape, np.float32)
@@ -54,8 +55,12 @@ class TrainingView(VectorWrapper):
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         rows, info = self.env.reset(seed=seed, options=options)
-        self._memory[(options or {}).get("reset_mask", slice(None))] = 0
-        return self._observe(rows if options else self._stagger()), info
+        if (scenario := self.env.scenario) != self.scenario:  # A curriculum keeps the encoder.
+            self.scenario, budget = scenario, LagrangeMultiplier(scenario.rate, scenario.price or 0)
+            self.multiplier = budget if self._keeps_budget and scenario.has_budget else None
+        mask = (options or {}).get("reset_mask")
+        self._memory[slice(None) if mask is None else mask] = 0
+        return self._observe(self._stagger() if mask is None else rows), info
 
     def step(self, actions: np.ndarray) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         rows, rewards, terminated, truncated, info = self.env.step(actions)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gymnasium.spaces import Box, Discrete
 from gymnasium.vector import AutoresetMode
-from gymnasium.wrappers.vector import RecordEpisodeStatistics
+from gymnasium.wrappers.vector import RecordEpisodeStatistics, TransformReward
 
 from mrsa_gym import InputError
 from mrsa_gym.vector_env import RelayVectorEnv
@@ -150,3 +150,19 @@ env.step(mrsa_gym.Player(lambda rows: [[0, 1]] * len(rows))(env.reset()[0]))
 print("torch" in sys.modules)
 """
     assert python("-c", code).strip() == "False"
+
+
+def test_shaping_adds_to_a_reward_of_ones_own():
+    plain = ShapedReward(networks())
+    own = ShapedReward(TransformReward(networks(), lambda rewards: rewards - 7))
+    plain.reset(seed=0), own.reset(seed=0)
+    for actions in np.random.default_rng(0).integers(3, size=(40, NETWORKS, RELAYS)):
+        assert np.array_equal(own.step(actions)[1], plain.step(actions)[1] - 7)
+
+
+def test_each_relay_has_its_networks_picture():
+    """Gymnasium's `RecordVideo` wants one for each environment."""
+    env = PerRelay(networks(settings=LOSSY | {"render_mode": "ansi"}))
+    env.reset(seed=0), env.step(np.ones(env.num_envs, int))
+    assert env.render() == tuple(np.repeat(env.unwrapped.render(), RELAYS))
+    assert PerRelay(networks()).render() is None

@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,9 @@ def saved_network(file: Path) -> tuple[BasePolicy, dict[str, Any]]:
 
 
 def saved_normaliser(file: Path) -> VecNormalize | None:
+    """In `file`, or else under the name that `CheckpointCallback` gives it."""
+    if not file.is_file():
+        file = file.with_name(re.sub(r"_(\d+_steps\.pkl)$", r"_vecnormalize_\1", file.name))
     if not file.is_file():
         return None
     with _reading(file, "VecNormalize"):

@@ -20,15 +20,17 @@ from mrsa_agents.encoding import Encoder
 from mrsa_agents.training.networks import RelayActorCritic
 from mrsa_agents.training.view import CRITIC_COLUMNS
 from mrsa_gym import InputError, Scenario, load_scenario
+from mrsa_gym.features import DECODED
 from mrsa_gym.policies import Policy
 from mrsa_gym.scenario.loading import ScenarioLike
 
 
 def from_sb3(model: BaseAlgorithm, scenario: ScenarioLike) -> Policy:
-    """A model of Stable-Baselines3 or sb3-contrib as a policy, with its env's `VecNormalize`.
+    """A `model` of Stable-Baselines3 or sb3-contrib as a policy, with its env's `VecNormalize`.
 
-    It is decentralised if it learned for each relay, and has memory if it is recurrent or its
-    frames were stacked. A value-based one is greedy. `RelayActorCritic` gives an `Agent`.
+    `scenario` is the one that it was trained on, in any form that `load_scenario` takes. The
+    policy is decentralised if the model learned for each relay, and has memory if it is recurrent
+    or its frames were stacked. A value-based one is greedy. `RelayActorCritic` gives an `Agent`.
     """
     if not isinstance(model, BaseAlgorithm):
         raise InputError(f"from_sb3 takes a model, not {model!r}; for a file, use load_sb3")
@@ -43,9 +45,10 @@ def from_sb3(model: BaseAlgorithm, scenario: ScenarioLike) -> Policy:
 
 
 def load_sb3(path: str | os.PathLike[str], scenario: ScenarioLike) -> Policy:
-    """`from_sb3` for a saved model. This unpickles: load only files that you trust.
+    """`from_sb3` for the model saved at `path`. This unpickles: load only files that you trust.
 
-    A model that needs a `VecNormalize` finds it beside itself: `model.pkl` for `model.zip`.
+    `scenario` is the one that it was trained on. A model that needs a `VecNormalize` finds it
+    beside itself: `model.pkl` for `model.zip`, or the file that `CheckpointCallback` wrote with it.
     """
     file = Path(path)
     if not file.is_file() and file.suffix != ".zip":
@@ -127,8 +130,8 @@ def _agent(network: RelayActorCritic, trace: _Trace, scenario: Scenario) -> Agen
             "give the scenario that it was trained on, and train RelayActorCritic on training_env"
         )
     remedy = "RelayActorCritic needs its rows as they are, so train with norm_obs=False"
-    # Its first column is `decoded`, as -1 or 1.
-    if trace._replace(remedy=remedy).normaliser(lambda x: bool((abs(x[..., 0]) == 1).all())):
+    # Its column `decoded` is -1 or 1.
+    if trace._replace(remedy=remedy).normaliser(lambda x: bool((abs(x[..., DECODED]) == 1).all())):
         raise InputError(remedy)
     return Agent(encoder, network.actor_weights(), {"scenario": scenario.to_dict()})
 

@@ -1,7 +1,7 @@
 """The native vector environment behind Stable-Baselines3's `VecEnv` interface."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium
@@ -11,39 +11,21 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from mrsa_agents.encoding import Encoder
 from mrsa_agents.training.view import TrainingView
-from mrsa_gym import InputError, Scenario
+from mrsa_gym import InputError
+from mrsa_gym.curriculum import SettingsAsAttributes, part_of_a_batch, settings_in
+from mrsa_gym.infos import Info, as_list
 from mrsa_gym.inputs import limits
 from mrsa_gym.scenario.loading import ScenarioLike
-from mrsa_gym.seeds import Purpose
-from mrsa_gym.vector_env import Info, RelayVectorEnv
+from mrsa_gym.seeds import PurposeLike
+from mrsa_gym.vector_env import RelayVectorEnv
 from mrsa_gym.wrappers import PerRelay, ShapedReward
 
 
-class _Episodes:
-    """What `Monitor` reports, but of the plain reward, whichever one the learner is given."""
-
-    def __init__(self, envs: int, price: float) -> None:
-        self._price, self._began = price, time.time()
-        self._rewards, self._lengths = np.zeros(envs), np.zeros(envs, int)
-
-    def add(self, info: Info) -> None:
-        self._rewards += info["delivered"] - self._price * info["sent"]
-        self._lengths += 1
-
-    def report(self, env: int) -> Info:
-        seconds = round(time.time() - self._began, 6)
-        return {"r": self._rewards[env].item(), "l": self._lengths[env].item(), "t": seconds}
-
-    def restart(self, envs: np.ndarray | slice) -> None:
-        self._rewards[envs] = self._lengths[envs] = 0
-
-
-class RelayVecEnv(VecEnv):
+class RelayVecEnv(SettingsAsAttributes, VecEnv):
     """Wraps a Gymnasium vector environment whose autoreset is disabled.
 
-    Without `counters` the infos hold only what Stable-Baselines3 needs, which is much faster.
+    Without `counters` the infos hold only what Stable-Baselines3 needs, which is faster.
     With `episodes`, the last info of each episode has its length and its plain reward.
     """
 
@@ -51,12 +33,12 @@ class RelayVecEnv(VecEnv):
         if env.metadata.get("autoreset_mode") is not AutoresetMode.DISABLED:
             raise InputError("RelayVecEnv resets by itself; pass autoreset_mode='Disabled'")
         self.env = env
-        self._counters = counters
-        self._views = env.num_envs // env.unwrapped.num_envs  # Of each network: 1, or its relays.
+        self._networks: Any = env.unwrapped
+        self._counters, self._episodes, self._began = counters, episodes, time.time()
+        self._views = env.num_envs // self._networks.num_envs  # Of each network: 1, or its relays.
+        self._will_be_counted = False
+        self._reporter: np.ndarray | None = None
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
-        self._episodes = None
-        if episodes:
-            self._episodes = _Episodes(env.num_envs, self.get_attr("scenario")[0].price or 0.0)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Network i gets `seed + i`, and its relays share that."""
@@ -64,76 +46,88 @@ class RelayVecEnv(VecEnv):
         self._seeds = [seeds[env // self._views] for env in range(self.num_envs)]
         return self._seeds
 
+    def set_options(self, options: list[dict] | dict | None = None) -> None:
+        """Options for the next call of `reset`. The scenario keys among them hold from then on."""
+        if isinstance(options, list):
+            settings = [repr(sorted(settings_in(each).items())) for each in options]
+            if len(settings) != self.num_envs or len(set(settings)) > 1:
+                raise part_of_a_batch("this list of options")
+        super().set_options(options)
+
     def reset(self) -> np.ndarray:
-        observations, _ = self.env.reset(seed=self._seeds)  # type: ignore[arg-type]
-        self._reset_seeds()
+        options = self._options[0] or None
         self._reset_options()
-        if self._episodes:
-            self._episodes.restart(slice(None))
+        observations, _ = self.env.reset(seed=self._seeds, options=options)  # type: ignore[arg-type]
+        self._reset_seeds()
+        last_relays = np.full(self._networks.num_envs, self._views - 1)
+        self._reporter = last_relays if self._will_be_counted else None
+        self._will_be_counted = False
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, _, truncated, info = self.env.step(self._actions)
-        infos = self._infos(info)
-        if self._episodes:
-            self._episodes.add(info)
-        if truncated.any():
-            for env in np.flatnonzero(truncated).tolist():
+        observations, rewards, terminated, truncated, info = self.env.step(self._actions)
+        infos = as_list(info, self._views) if self._counters else [{} for _ in range(len(rewards))]
+        ended = terminated | truncated
+        if ended.any():
+            for env in np.flatnonzero(ended).tolist():
                 infos[env]["terminal_observation"] = observations[env]
-                infos[env]["TimeLimit.truncated"] = True
-                if self._episodes:
-                    infos[env]["episode"] = self._episodes.report(env)
+                infos[env]["TimeLimit.truncated"] = not terminated[env]
             if self._episodes:
-                self._episodes.restart(truncated)
-            observations, _ = self.env.reset(options={"reset_mask": truncated})
-        return observations, rewards.astype(np.float32), truncated, infos
+                self._report(np.flatnonzero(ended[:: self._views]), infos)
+            observations, _ = self.env.reset(options={"reset_mask": ended})
+        return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
         self.env.close()
 
     def get_images(self) -> Sequence[Any]:
-        return [image for image in self.env.render() or () for _ in range(self._views)]
+        return list(self.env.render() or ())
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.env.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self._networks, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._require_all(indices)
-        setattr(self.env.unwrapped, attr_name, value)
+        """A scenario key holds from the next reset, which may be the one that ends an episode."""
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise part_of_a_batch(f"setting {attr_name} with these indices")
+        setattr(self._networks, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """Calls the batch's method once. It must return one entry for each network."""
-        results = getattr(self.env.unwrapped, method_name)(*args, **kwargs)
-        networks = (env // self._views for env in self._get_indices(indices))
+        networks = [env // self._views for env in self._get_indices(indices)]
+        if method_name.startswith("set_") and len(set(networks)) != self._networks.num_envs:
+            raise part_of_a_batch(f"{method_name} with these indices")
+        results = getattr(self._networks, method_name)(*args, **kwargs)
         return [None if results is None else results[network] for network in networks]
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
-        # `evaluate_policy` then reports the logged, plain reward.
-        monitored = wrapper_class is Monitor and self._episodes is not None
+        # `evaluate_policy` asks this before it resets, and then counts the logged episodes.
+        monitored = wrapper_class is Monitor and self._episodes
+        self._will_be_counted |= monitored
         return [monitored for _ in self._get_indices(indices)]
 
-    def _infos(self, info: Info) -> list[Info]:
-        if not self._counters:
-            return [{} for _ in range(self.num_envs)]
-        networks: list[Info] = [{} for _ in range(self.num_envs // self._views)]
-        for name, column in info.items():
-            if not name.startswith("_"):
-                for one, value in zip(networks, column[:: self._views].tolist(), strict=True):
-                    one[name] = value
-        if self._views == 1:
-            return networks
-        return [one.copy() for one in networks for _ in range(self._views)]
+    def _setting(self, name: str) -> Any:
+        return getattr(self._networks, name)
 
-    def _require_all(self, indices: VecEnvIndices) -> None:
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise InputError("these environments share their attributes; leave indices out")
+    def _change(self, changes: dict[str, Any]) -> None:
+        self._networks._change(changes)
+
+    def _report(self, networks: np.ndarray, infos: list[Info]) -> None:
+        """What `Monitor` logs. While episodes are counted, a network's relays log them in turn."""
+        (rewards, lengths), seconds = self._networks.episodes(), round(time.time() - self._began, 6)
+        for network in networks.tolist():
+            episode = {"r": rewards[network].item(), "l": lengths[network].item(), "t": seconds}
+            for view in range(self._views) if self._reporter is None else [self._reporter[network]]:
+                infos[network * self._views + view]["episode"] = episode.copy()
+        if self._reporter is not None:
+            self._reporter[networks] = (self._reporter[networks] - 1) % self._views
 
 
 def make_vec_env(
@@ -141,33 +135,63 @@ def make_vec_env(
     envs: int = 256,
     per_relay: bool = False,
     shaped: bool = False,
+    *,
+    wrapper: Callable[[VectorEnv], VectorEnv] | None = None,
+    purpose: PurposeLike = "training",
     **changes: Any,
 ) -> RelayVecEnv:
-    """`envs` networks for any Stable-Baselines3 model. Episodes are logged with the plain reward.
+    """Networks as a `VecEnv`, for any model of Stable-Baselines3.
 
-    With `per_relay`, each relay is an environment (`PerRelay`), so a stock model is decentralised;
-    otherwise it reads all rows. With `shaped`, it learns from `ShapedReward`.
+    Episodes are logged with the plain reward, whichever one the model learns from.
+    `evaluate_policy` and `EvalCallback` count each network's episode once, unless you add a
+    `VecMonitor`. Give them `deterministic=False`, or they round each probability to 0 or 1.
+
+    Args:
+        scenario: Whatever `mrsa_gym.load_scenario` takes.
+        envs: The number of networks.
+        per_relay: Make each relay an environment (`PerRelay`), so that a stock model is
+            decentralised. Otherwise it reads the rows of all relays.
+        shaped: Add the term of `ShapedReward` to the reward.
+        wrapper: A function or class that wraps the Gymnasium vector environment of networks, as
+            for a reward of your own. The two wrappers above go around it.
+        purpose: "training", "tuning" or "evaluation". The first two keep to the part of a gateway
+            log that is not scored, so use "tuning" to choose among models. None replays it all.
+        **changes: Keys of `mrsa_gym.Scenario`, or a `render_mode`. `set_attr` and `set_options`
+            change keys later, from the next reset on.
     """
-    env: VectorEnv = _native(scenario, envs, changes)
+    env: VectorEnv = _native(scenario, envs, changes | {"purpose": purpose})
+    if wrapper is not None:
+        networks, env = env, wrapper(env) if callable(wrapper) else wrapper
+        if not isinstance(env, VectorEnv) or env.unwrapped is not networks:
+            raise InputError(
+                f"wrapper must take a vector environment and return it wrapped, not give {env!r}"
+            )
     env = ShapedReward(env) if shaped else env
     return RelayVecEnv(PerRelay(env) if per_relay else env, episodes=True)
 
 
-def training_env(scenario: ScenarioLike = "code", envs: int = 256, **changes: Any) -> RelayVecEnv:
-    """The environment for `RelayActorCritic`, seen as a `TrainingView`.
+def training_env(
+    scenario: ScenarioLike = "code",
+    envs: int = 256,
+    *,
+    purpose: PurposeLike = "training",
+    **changes: Any,
+) -> RelayVecEnv:
+    """The `VecEnv` that our trainer learns on, for the policy class `RelayActorCritic`.
 
-    Its one episode is endless. With a `horizon`, episodes end and are logged.
+    Each row holds the actor's inputs, and then columns that only the centralised critic may read.
+    The reward is shaped and has its running mean taken off, so it does not show the throughput.
+
+    Args:
+        scenario: Whatever `mrsa_gym.load_scenario` takes.
+        envs: The number of networks.
+        purpose: As in `make_vec_env`.
+        **changes: Keys of `mrsa_gym.Scenario`. With a `horizon`, episodes end and are logged
+            with the plain reward. Without one, the only episode never ends.
     """
-    native = _native(scenario, envs, {"horizon": limits.HORIZON} | changes)
+    native = _native(scenario, envs, {"horizon": limits.HORIZON, "purpose": purpose} | changes)
     return RelayVecEnv(TrainingView(native), counters=False, episodes="horizon" in changes)
 
 
-def endless_env(scenario: Scenario, envs: int, encoder: Encoder) -> RelayVecEnv:
-    """`training_env` with an encoder of the trainer's choice."""
-    native = _native(scenario, envs, {"horizon": limits.HORIZON})
-    return RelayVecEnv(TrainingView(native, encoder), counters=False)
-
-
 def _native(scenario: ScenarioLike, envs: int, changes: dict[str, Any]) -> RelayVectorEnv:
-    mode = AutoresetMode.DISABLED
-    return RelayVectorEnv(envs, scenario, autoreset_mode=mode, purpose=Purpose.TRAINING, **changes)
+    return RelayVectorEnv(envs, scenario, autoreset_mode=AutoresetMode.DISABLED, **changes)
