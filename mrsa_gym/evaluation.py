@@ -10,7 +10,7 @@ import numpy as np
 
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.kernel.state import COUNTERS
-from mrsa_gym.playing import Match, cycle
+from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy, is_centralised, scenario_for
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike
@@ -22,6 +22,7 @@ SLOTS = 4_000_000
 LONGEST_WARM_UP = 50_000
 _MOST_ENVS, _FEWEST_ENVS = 1024, 16
 _SHORTEST_RUN = 4000
+_ROUND_TURNS = 20
 _MOST_REPLAYS, _SHORTEST_REPLAY = 8, 20_000
 _STOCK = 256
 _MEMORY_BYTES = 2**30
@@ -33,7 +34,26 @@ _SETTLING_MEMORY = 200
 
 @dataclasses.dataclass(frozen=True)
 class Evaluation:
-    """Means per slot, over all relays, unless stated."""
+    """What `evaluate` measures: means per slot, summed over the relays, unless stated.
+
+    Attributes:
+        throughput: Distinct packets that the sink recovers.
+        ci95: The 95% confidence interval of `throughput`.
+        rate_used: Transmissions on the downlink.
+        collected: Distinct packets that at least one relay decodes.
+        duplicate: Transmissions that tell the sink nothing new.
+        dropped: Collected packets that no relay chooses to keep.
+        overflowed: Packets that are lost to full buffers.
+        expired: Packets that are lost at their deadline or at the end of their frame.
+        idle_grants: Chances to transmit that find the relay's buffer empty.
+        stored: The mean number of packets in one relay's buffer at the end of a slot.
+        delay: The mean slots from a packet's arrival to its recovery. None if none is delivered.
+        slots: The slots that were measured, over all environments.
+        warm_up: The slots that each environment ran before it was measured.
+        centralised: Whether the policy uses more than a relay can know.
+        samples: The throughput of each independent environment, or of each stretch of a log.
+            Those of two policies pair up if scenario, `seed` and `slots` are the same.
+    """
 
     throughput: float
     ci95: tuple[float, float]
@@ -45,15 +65,11 @@ class Evaluation:
     expired: float
     idle_grants: float
     stored: float
-    """Packets that a relay holds at the end of a slot, on average."""
     delay: float | None
-    """Slots from a packet's arrival to its recovery; None if nothing was delivered."""
     slots: int
     warm_up: int
-    """Slots that each environment ran before the measurement."""
     centralised: bool
     samples: np.ndarray = dataclasses.field(repr=False, compare=False)
-    """The throughput of each independent environment, or of each stretch of a log."""
 
 
 class Plan(NamedTuple):
@@ -73,13 +89,16 @@ class Plan(NamedTuple):
         # Runs stay long, so that the warm-up takes at most half of the time.
         envs = np.clip(slots // max(warm_up, _SHORTEST_RUN), _FEWEST_ENVS, _MOST_ENVS)
         envs = max(2, min(int(envs), _MEMORY_BYTES // max(map(bytes_per_env, scenarios))))
-        return cls(envs, warm_up, math.ceil(slots / envs))
+        # A policy that counts slots stays in step with grants whose period divides the window.
+        window, unit = math.ceil(slots / envs), _ROUND_TURNS * scenarios[0].relays
+        return cls(envs, warm_up, _round_up(window, unit) if window >= 10 * unit else window)
 
     def schedule(self, scenario: Scenario, record: int | None) -> tuple[int, int, list[int]]:
         """The environments, their warm-up and the stretches to measure, for a record's length."""
         if record is None:
             warm_up = _round_up(self.warm_up, scenario.period)
-            return self.envs, warm_up, [_round_up(self.slots, cycle(scenario))]
+            turns_and_frames = math.lcm(scenario.relays, scenario.period)
+            return self.envs, warm_up, [_round_up(self.slots, turns_and_frames)]
         # From wherever the warm-up ends, all environments go round the record. They differ in
         # their random choices only.
         rounds = max(1, self.envs * self.slots // record)
@@ -92,9 +111,26 @@ class Plan(NamedTuple):
 def evaluate(
     policy: Policy, scenario: ScenarioLike = "code", *, seed: int = 0, slots: int = SLOTS
 ) -> Evaluation:
-    """Measure about `slots` slots after a warm-up, on traffic that training and tuning never see.
+    """Simulate a policy in the steady state, on traffic that training and tuning never see.
 
-    All policies meet the same traffic under one `seed`. A log is replayed from its later part.
+    Args:
+        policy: A function from rows of shape (n, features), one for each relay, to action
+            probabilities of shape (n, actions). A policy with memory also has `initial_state(n)`,
+            and maps `(rows, state)` to `(probabilities, state)`. Agents, baselines and torch
+            modules are policies.
+        scenario: A name of the suite, an environment id, a TOML file or a `Scenario`. Of a gateway
+            log, only the later part is replayed.
+        seed: Chooses the traffic. Under one seed, all policies meet the same.
+        slots: About how many slots to measure, over all environments, after their warm-up.
+
+    Returns:
+        An `Evaluation`: the throughput with its 95% interval, the losses and the delay.
+
+    It warns if the buffers need a longer warm-up than the limit of 50,000 slots.
+
+    >>> forward_all = lambda rows: np.tile([0, 1], (len(rows), 1))
+    >>> round(evaluate(forward_all, "forward", slots=100_000).throughput, 2)
+    0.43
     """
     scenario = scenario_for(policy, scenario)
     plan, centralised = Plan.of([scenario], slots), is_centralised(policy, scenario)
@@ -115,7 +151,8 @@ def measure(
     length = scenario.source.for_purpose(purpose).length
     envs, warm_up, stretches = plan.schedule(scenario, length)
     simulator = Simulator(scenario, envs, purpose=purpose, stock=min(_STOCK, plan.slots))
-    match = Match(simulator, purpose, seed, staggered=length is None).start(policy, centralised)
+    match = Match(simulator, purpose, seed, stagger=0 if length else stretches[0])
+    match.start(policy, centralised)
     totals = np.array([match.totals(slots) for slots in (warm_up, *stretches)])[1:]
     if length is None:
         samples = totals[0, :, COUNTERS.index("delivered")] / stretches[0]

@@ -1,7 +1,6 @@
 """From a policy to actions: in a user's own loop, and in a simulator."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,7 +13,6 @@ from mrsa_gym.kernel import rollout, step, threads
 from mrsa_gym.kernel.jit import Pointer, specialised
 from mrsa_gym.kernel.state import COUNTERS, GRANT
 from mrsa_gym.policies import Policy, answer, initial_state, widened
-from mrsa_gym.scenario import Scenario
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.simulator import Simulator, counts
 
@@ -124,20 +122,20 @@ class Match:
     """One policy after another in a simulator, from an empty network and without end.
 
     Under one seed, all policies meet the same traffic and draw with the same random numbers.
-    If `staggered`, each environment starts at a random place in the schedule of grants. On one
-    common clock they would all round their grants alike, and no interval would show that error.
+
+    On one common clock all environments would round their grants alike, an error that no interval
+    shows. So each starts a random multiple of `stagger` slots into the schedule of grants. Windows
+    of that length then tile the schedule, and their mean is that of the long run.
     """
 
-    def __init__(
-        self, simulator: Simulator, purpose: Purpose, seed: int, staggered: bool = False
-    ) -> None:
+    def __init__(self, simulator: Simulator, purpose: Purpose, seed: int, stagger: int = 0) -> None:
         first = first_seed(purpose, seed)
         simulator.seed({env: np.random.default_rng(first + env) for env in range(simulator.envs)})
         self.simulator, self.out = simulator, simulator.reset()
-        random, unit = np.random.default_rng(first + limits.ENVS), cycle(simulator.scenario)
+        random = np.random.default_rng(first + limits.ENVS)
         self._key = random.integers(2**63, dtype=np.uint64)
-        starts = random.integers(_LATEST_START, size=simulator.envs) // unit * unit
-        self._starts = starts if staggered else None
+        places = random.integers(_LATEST_START, size=simulator.envs)
+        self._starts = places - places % stagger if stagger else None
         self._rows = self.out.rows.reshape(-1, self.out.rows.shape[-1])
         self._actions = np.zeros(self.out.rows.shape[:2], np.int64)
         self._drawn = 0
@@ -223,11 +221,6 @@ class Match:
     def _step(self) -> Pointer:
         arguments = *self.simulator.kernel_arguments, self._actions, self.out, threads.alone(1)
         return Pointer(step.step, *arguments)
-
-
-def cycle(scenario: Scenario) -> int:
-    """The slots after which both the relays' turns and the frames start again."""
-    return math.lcm(scenario.relays, scenario.period)
 
 
 def _draw(

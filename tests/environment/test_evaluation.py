@@ -6,7 +6,7 @@ import pytest
 
 from mrsa_baselines import baseline, exact_throughput
 from mrsa_experiments.benchmark import benchmark
-from mrsa_gym import evaluate, load_scenario
+from mrsa_gym import Features, evaluate, load_scenario
 from mrsa_gym.evaluation import Plan, half_width, measure
 from mrsa_gym.playing import Match
 from mrsa_gym.seeds import Purpose
@@ -64,12 +64,30 @@ def test_a_staggered_start_is_a_slot_of_the_ids_own_schedule(settings, monkeypat
     clock = slice(simulator.features.names.index("queue") + 1, -1)
     rows = [env.reset(seed=0)[0], *(env.step([0, 0])[0] for _ in range(520))]
     schedule = np.array(rows)[:, :, clock]
-    match = Match(simulator, Purpose.EVALUATION, 0, staggered=True)
+    match = Match(simulator, Purpose.EVALUATION, 0, stagger=14)
     match.start(baseline("sfp", scenario))
     assert len(set(match._starts)) > 4
     for slot in range(20):
         assert np.array_equal(match.out.rows[:, :, clock], schedule[match._starts + slot])
         match.step()
+
+
+def test_a_policy_that_counts_slots_stays_in_step_with_grants_of_a_short_period():
+    scenario = load_scenario("forward", rate=0.5, split="equal", buffer=1)
+    features = Features(scenario)
+
+    class Counts:
+        """Forwards in every fourth slot, which is the one that holds a grant."""
+
+        initial_state = staticmethod(np.zeros)
+
+        def __call__(self, rows, slot):
+            return np.eye(2)[(slot % 4 == 3).astype(int)], slot + 1
+
+    def looks(rows):
+        return np.eye(2)[(features.read(rows, "next_grant") == 0).astype(int)]
+
+    assert evaluate(Counts(), scenario, slots=6430) == evaluate(looks, scenario, slots=6430)
 
 
 def test_a_slowly_served_buffer_is_given_time_to_fill():
