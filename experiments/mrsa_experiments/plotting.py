@@ -56,6 +56,12 @@ def style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
 
 
+def nested_style(number: int, count: int) -> dict[str, Any]:
+    """Hollow markers that shrink from series to series, so that equal points hide nothing."""
+    size = 4 + min(2, 8 / count) * (count - 1 - number)
+    return style(number) | {"markersize": size, "markerfacecolor": "none"}
+
+
 def plain(text: str) -> str:
     """A user's name for something, safe from being read as mathematics or as a hidden label."""
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")

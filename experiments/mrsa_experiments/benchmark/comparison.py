@@ -21,7 +21,7 @@ from mrsa_gym.storage import Document, stamped
 
 Tracker = Callable[[str, Callable[[str], Any], Sequence[str]], list[Any]]
 BUDGET_TOLERANCE = 0.01
-_LEAST_ROOM = 1e-4
+_LEAST_ROOM = 0.01  # of the ceiling
 
 
 def untracked(title: str, work: Callable[[str], Any], names: Sequence[str]) -> list[Any]:
@@ -36,10 +36,21 @@ def benchmark(
     seed: int = 0,
     slots: int = SLOTS,
 ) -> Document:
-    """What `mrsa bench --json` prints.
+    """Measure policies on the same traffic, and return what `mrsa bench --json` prints.
 
-    `policies` are names as for `--policy`, by default the baselines that apply, and `own` adds
-    functions by name.
+    Args:
+        scenario: A name of the suite, an environment id, a TOML file or a `Scenario`.
+        policies: Names as for `--policy`: baselines such as `sfp` or `hybrid@best-split`,
+            `learned` for the shipped agent, a run folder, `module:name` or `sb3:FILE`. The
+            default is every baseline that applies.
+        own: Your policies by the names that their rows should have. See `mrsa_gym.evaluate`.
+        seed: Chooses the traffic.
+        slots: About how many slots to measure for each policy, over all environments.
+
+    Returns:
+        A dict with the `scenario`, its `bounds` and `ceiling`, the `method`, and in `results` a
+        dict for each policy. That has the figures of `mrsa_gym.Evaluation`, the `exact` throughput
+        if there is one, `share_of_ceiling`, and in `versus` the paired difference to each baseline.
     """
     name, scenario = str(scenario), load_scenario(scenario)
     policies = [policies] if isinstance(policies, str) else policies
@@ -71,30 +82,28 @@ def compare(
     played = [entry.scenario for entry in contenders]
     plan = Plan.of(played, slots)
     notice = warm_up_notice(played, plan.warm_up)
-    measured: dict[str, Evaluation] = {}
+    top = ceiling(scenario)
 
     def row_of(name: str) -> Row:
         entry = by_name[name]
-        measured[name] = measure(
+        measured = measure(
             entry.policy, entry.scenario, plan, Purpose.EVALUATION, seed, centralised[name]
         )
-        return _row(entry, measured[name])
+        return _row(entry, measured).under(top)
 
     def paired(row: Row) -> Row:
         versus = {
-            other.policy: Estimate.of(measured[row.policy].samples - measured[other.policy].samples)
+            other.policy: Estimate.of(row.measured.samples - other.measured.samples)
             for other in rows
             if other.kind in ("paper", "rule") and other is not row
         }
-        return _with_room(dataclasses.replace(row, versus=versus), by_name[row.policy], floor)
+        room = _share_of_room(row, scenario, floor)
+        return dataclasses.replace(row, versus=versus, share_of_room=room)
 
     rows: list[Row] = track("measuring", row_of, list(by_name))
-    first = measured[rows[0].policy]
-    if any((row.policy, row.kind) == ("sfp", "paper") for row in rows):
-        floor = measured["sfp"].throughput
-    else:
-        sfp = baseline("sfp", scenario)
-        floor = measure(sfp, scenario, plan, Purpose.EVALUATION, seed).throughput
+    first = rows[0].measured
+    sfp = next((row.measured for row in rows if (row.policy, row.kind) == ("sfp", "paper")), None)
+    floor = sfp or measure(baseline("sfp", scenario), scenario, plan, Purpose.EVALUATION, seed)
     logged = scenario.source.for_purpose(Purpose.EVALUATION).length
     trained = [row.throughput for row in rows if row.kind == "agent" and row.like_for_like]
     limits = _bounds(scenario, first)
@@ -106,53 +115,70 @@ def compare(
         Agents(len(trained), *Estimate.of(trained, (0, limits.capacity)))
         if len(trained) > 1
         else None,
-        ceiling(scenario),
+        top,
     )
 
 
 def _row(entry: Entry, measured: Evaluation) -> Row:
     scenario, agent = entry.scenario, _agent(entry)
-    figures = dataclasses.asdict(measured)
-    for name in "samples", "slots", "warm_up":
-        del figures[name]
     priced = scenario.has_budget
-    limits = _bounds(scenario.replace(rate=measured.rate_used) if priced else scenario, measured)
+    as_used = scenario.replace(rate=measured.rate_used) if priced else scenario
+    limits = _bounds(as_used, measured)
     try:
         exact, reason = exact_throughput(entry.policy, scenario), None
     except NoExactValue as refusal:
         exact, reason = None, str(refusal)
-    # The interval of the throughput stands in for that of the rate, which is about as wide.
-    allowance = scenario.rate * (1 + BUDGET_TOLERANCE) + measured.ci95[1] - measured.throughput
     return Row(
         policy=entry.name,
         kind=_kind(entry),
-        **figures,
+        measured=measured,
         exact=exact,
         not_exact_because=reason,
         share_of_capacity=measured.throughput / limits.capacity if limits.capacity else None,
-        lost=measured.dropped + measured.overflowed + measured.expired,
         memory=entry.memory,
         started_from=agent.origin.get("started_from") if agent else None,
         fell_back_on=agent.origin.get("fell_back_on") if agent else None,
         trained_with=agent.trained_with(scenario) if agent else {},
         shares=None if priced else shares_of_rate(scenario),
         changes=entry.changes,
-        overspends=priced and measured.rate_used > allowance,
+        overspends=priced and measured.rate_used > scenario.rate + _leeway(scenario, measured),
         bounds_at_rate_used=limits if priced else None,
+        ceiling=ceiling(as_used),
+        maybe_not_held_out=_maybe_not_held_out(entry),
     )
 
 
-def _with_room(row: Row, entry: Entry, floor: float) -> Row:
-    """`floor` is what `sfp` delivered. In an average downlink, both ends follow the rate used."""
-    scenario = entry.scenario
+def _leeway(scenario: Scenario, measured: Evaluation) -> float:
+    """How far the rate used may lie from the budget."""
+    # The interval of the throughput stands in for that of the rate, which is about as wide.
+    return scenario.rate * BUDGET_TOLERANCE + measured.ci95[1] - measured.throughput
+
+
+def _share_of_room(row: Row, scenario: Scenario, sfp: Evaluation) -> float | None:
+    """None unless the row has the same room as all others, and that room is clearly there."""
+    floor, top = sfp.throughput, row.ceiling
     if scenario.has_budget:
-        scenario = scenario.replace(rate=row.rate_used)
+        if abs(row.rate_used - scenario.rate) > _leeway(scenario, row.measured):
+            return None
+        as_used = scenario.replace(rate=row.rate_used)
         with contextlib.suppress(NoExactValue):
-            floor = exact_throughput(baseline("sfp", scenario), scenario)
-    top = ceiling(scenario)
-    room = top.throughput - floor
-    share = (row.throughput - floor) / room if room > _LEAST_ROOM else None
-    return dataclasses.replace(row, ceiling=top, share_of_room=share)
+            floor = exact_throughput(baseline("sfp", as_used), as_used)
+    if top is None or row.changes:
+        return None
+    room, noise = top.throughput - floor, sfp.ci95[1] - sfp.ci95[0]
+    is_clear = room > max(_LEAST_ROOM * top.throughput, noise)
+    return (row.throughput - floor) / room if is_clear else None
+
+
+def _maybe_not_held_out(entry: Entry) -> bool:
+    """Baselines and our trainer fit to a record's earlier part. Of others, nobody can tell."""
+    if entry.scenario.source.for_purpose(Purpose.EVALUATION).length is None:
+        return False
+    if (agent := _agent(entry)) is None:
+        return _kind(entry) == "own"
+    # The earlier part of another log may overlap the later part of this one.
+    other_log = agent.trained_with(entry.scenario).get("log", "none") != "none"
+    return other_log or "started_from" not in agent.origin
 
 
 def _agent(entry: Entry) -> Agent | None:

@@ -1,18 +1,19 @@
 """The plots of one benchmark and of one training run."""
 
+import collections
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from mrsa_agents.training.checkpoints import CurvePoint
 from mrsa_baselines.theory import optimal_sfp
-from mrsa_experiments.benchmark.records import Results, best_of
+from mrsa_experiments.benchmark.records import Results, Row, best_of
 from mrsa_experiments.plotting import BOUND, COLOURS, THROUGHPUT, figure, plain, spreads, style
 
 _WIDE = (7.6, 4.2)
+_HEADLINE = "paper's policy", "best rule", "agent"
 
 
 def plot_results(folder: Path, results: Results) -> None:
@@ -61,9 +62,8 @@ def plot_learning(
         for number, (name, row) in enumerate(shown.items(), start=1):
             axes.axhline(row.throughput, color=COLOURS[number], linewidth=1.2, label=name)
         for row in (row for row in rows if row.kind == "agent"):
-            axes.plot(
-                steps[-1], row.throughput, "*", color="black", markersize=10, label="final agent"
-            )
+            point, name = (steps[-1], row.throughput, spreads([row])), f"final {plain(row.label)}"
+            axes.errorbar(*point, fmt="*", color="black", markersize=10, label=name)
         _draw_ceiling(axes, results)
 
         # The first, clumsy steps would squeeze everything of interest into a corner.
@@ -76,30 +76,31 @@ def plot_learning(
 
 
 def plot_suite(path: Path, scenarios: dict[str, Results]) -> None:
-    """As shares of the room, so that all fit one axis. A scenario without room is left out."""
-    shares = {
-        f"{name}, up to {results.ceiling.throughput:.3f}": [
-            100 * row.share_of_room if row and row.share_of_room is not None else np.nan
-            for row in results.headline
-        ]
-        for name, results in scenarios.items()
-        if any(row.share_of_room is not None for row in results.results)
-    }
-    with figure(path, size=(7.6, 4.4)) as drawing:
+    """As shares of each scenario's ceiling, so that all fit one axis."""
+    series: dict[str, dict[int, Row]] = collections.defaultdict(dict)
+    for place, results in enumerate(scenarios.values()):
+        users = [(row.policy, row) for row in results.results if row.is_users]
+        for name, row in [*zip(_HEADLINE, results.headline, strict=True), *users]:
+            if row and row.share_of_ceiling:
+                series[name + row.caveats][place] = row
+    with figure(path, size=(7.6, 1.4 + 0.33 * len(scenarios))) as drawing:
         axes = drawing.subplots()
-        looks: dict[str, dict[str, Any]] = {
-            "paper's best policy": {"marker": "s", "color": COLOURS[1], "s": 34},
-            "best rule": {"marker": "o", "facecolor": "none", "edgecolor": COLOURS[2], "s": 90},
-            "learned agent": {"marker": "o", "color": COLOURS[0], "s": 24},
-        }
-        for column, (name, look) in enumerate(looks.items()):
-            places = [each[column] for each in shares.values()]
-            axes.scatter(places, np.arange(len(shares)), label=name, zorder=3, **look)
+        for number, (name, rows) in enumerate(series.items()):
+            shares = np.array([100 * (row.share_of_ceiling or 0) for row in rows.values()])
+            errors = shares / [row.throughput for row in rows.values()] * spreads([*rows.values()])
+            # Side by side within a scenario's line, since equal shares would hide each other.
+            places = np.array(list(rows)) + 0.7 * ((number + 0.5) / len(series) - 0.5)
+            axes.errorbar(shares, places, xerr=errors, ls="", label=plain(name), **style(number))
         axes.axvline(100, label="ceiling", **BOUND)
-        axes.set_yticks(np.arange(len(shares)), list(shares))
+        names = (f"{name} ({each.ceiling.throughput:.3f})" for name, each in scenarios.items())
+        axes.set_yticks(range(len(scenarios)), names)
+        axes.set_yticks(np.arange(len(scenarios) + 1) - 0.5, minor=True)
+        axes.grid(False, axis="y")
+        axes.grid(True, axis="y", which="minor")
+        axes.tick_params(axis="y", which="both", length=0)
+        axes.set(xlabel="share of the ceiling (%), with 95% intervals", ylabel="scenario (ceiling)")
         axes.invert_yaxis()
-        axes.set(xlabel="share of the room from sfp up to the ceiling (%)")
-        drawing.legend(loc="outside upper center", ncols=4)
+        drawing.legend(loc="outside upper center", ncols=3 if len(series) > 3 else 4)
 
 
 def _draw_points(axes: Axes, results: Results, column: str) -> None:

@@ -2,14 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from mrsa_baselines.ceilings import Ceiling
 from mrsa_baselines.ceilings.upper_bounds import Bounds
-from mrsa_gym import Scenario
+from mrsa_experiments.benchmark.entries import family
+from mrsa_gym import Evaluation, Scenario
 from mrsa_gym.evaluation import half_width, interval
 from mrsa_gym.storage import Document
 
@@ -17,6 +18,11 @@ Interval = tuple[float, float]
 Kind = Literal["paper", "rule", "agent", "own"]
 Settings = dict[str, Any]
 """Some keys of a scenario, with their values."""
+_FIGURES = tuple(
+    field.name
+    for field in dataclasses.fields(Evaluation)
+    if field.name not in ("slots", "warm_up", "samples")  # `Method` has these once for all rows.
+)
 
 
 class Estimate(NamedTuple):
@@ -34,27 +40,19 @@ class Estimate(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Row:
-    """One policy's figures. `Evaluation` explains those that are measured."""
+    """What was measured of one policy, and how to judge it.
+
+    The figures of `measured` read as the row's own attributes, and are stored among its keys.
+    """
 
     policy: str
     kind: Kind
-    throughput: float
-    ci95: Interval
-    rate_used: float
-    collected: float
-    duplicate: float
-    dropped: float
-    overflowed: float
-    expired: float
-    idle_grants: float
-    stored: float
-    delay: float | None
-    centralised: bool
+    measured: Evaluation
     exact: float | None
     not_exact_because: str | None
     share_of_capacity: float | None
-    lost: float
     memory: int | None
+    """The buffer that a relay needs, in packets. The name is that of the stored key."""
     started_from: str | None
     trained_with: Settings
     shares: tuple[float, ...] | None
@@ -66,28 +64,107 @@ class Row:
     fell_back_on: str | None = None
     ceiling: Ceiling | None = None
     """For the scenario that it runs in and, in an average downlink, the rate that it uses."""
+    share_of_ceiling: float | None = None
+    """Of the table's ceiling, which is the same for all rows. None if it overspends."""
     share_of_room: float | None = None
-    """How far it comes from `sfp` to that ceiling. None where there is no room."""
+    """How far it comes from `sfp` to the table's ceiling. None where that means nothing."""
+    maybe_not_held_out: bool = False
+    """Whether it may have been fitted to the part of a log that is scored."""
+    seeds: tuple["Row", ...] = ()
+    """The rows of which this is the mean, if it is one."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _FIGURES:
+            raise AttributeError(name)
+        return getattr(self.measured, name)
+
+    def to_dict(self) -> Document:
+        head = {"policy": self.policy, "kind": self.kind}
+        figures = {name: getattr(self, name) for name in (*_FIGURES, "lost")}
+        rest = {key: value for key, value in vars(self).items() if key not in ("measured", "seeds")}
+        return head | figures | rest
 
     @classmethod
-    def read(cls, stored: Document) -> "Row":
-        bounds, ceiling = stored["bounds_at_rate_used"], stored.get("ceiling")
-        records: Document = {
-            "bounds_at_rate_used": bounds and Bounds(**bounds),
-            "ceiling": ceiling and Ceiling(**ceiling),
-            "versus": {name: Estimate(**pair) for name, pair in stored["versus"].items()},
-        }
-        return cls(**stored | records)
+    def read(cls, results: Document) -> Iterator["Row"]:
+        """The rows of stored results, from any release. They keep no samples."""
+        size = {name: results["method"][name] for name in ("slots", "warm_up")}
+        for stored in results["results"]:
+            fields = {key: value for key, value in stored.items() if key != "lost"}
+            figures = {name: fields.pop(name) for name in _FIGURES}
+            bounds, ceiling = stored["bounds_at_rate_used"], stored.get("ceiling")
+            fields |= {
+                "measured": Evaluation(**figures, **size, samples=np.empty(0)),
+                "bounds_at_rate_used": bounds and Bounds(**bounds),
+                "ceiling": ceiling and Ceiling(**ceiling),
+                "versus": {name: Estimate(**pair) for name, pair in stored["versus"].items()},
+            }
+            top = results.get("ceiling")
+            yield cls(**fields).under(Ceiling(**top)) if top else cls(**fields)
+
+    @classmethod
+    def mean(cls, rows: Sequence["Row"], most: float) -> "Row":
+        """Over training seeds, with the interval taken over them and kept below `most`."""
+
+        def of(name: str) -> Any:
+            known = [value for row in rows if (value := getattr(row, name)) is not None]
+            return float(np.mean(known)) if known else None
+
+        ci95 = Estimate.of([row.throughput for row in rows], (0, most)).ci95 or rows[0].ci95
+        means = {name: of(name) for name in _FIGURES if name not in ("ci95", "centralised")}
+        overspends = any(row.overspends for row in rows)
+        return dataclasses.replace(
+            rows[0],
+            measured=dataclasses.replace(rows[0].measured, ci95=ci95, **means),
+            exact=None,
+            share_of_ceiling=None if overspends else of("share_of_ceiling"),
+            overspends=overspends,
+            seeds=tuple(rows),
+        )
+
+    def under(self, ceiling: Ceiling) -> "Row":
+        """With its share of the table's ceiling."""
+        counts = ceiling.throughput and not self.overspends
+        share = self.throughput / ceiling.throughput if counts else None
+        return dataclasses.replace(self, share_of_ceiling=share)
+
+    @property
+    def lost(self) -> float:
+        return self.dropped + self.overflowed + self.expired
 
     @property
     def label(self) -> str:
-        return self.policy + " (centralised)" * self.centralised + " (overspends)" * self.overspends
+        return label_of([self])
+
+    @property
+    def caveats(self) -> str:
+        """What its label adds to its name."""
+        return self.label.removeprefix(self.policy)
 
     @property
     def like_for_like(self) -> bool:
         """False for a policy that was given a searched split or a frame length of its own."""
         chose_split = self.kind == "agent" and "split" in self.changes
         return not (chose_split or "@best-split" in self.policy or self.policy.startswith("rlc:"))
+
+    @property
+    def is_users(self) -> bool:
+        """Whether it is neither a baseline nor a shipped agent."""
+        return self.kind == "own" or (self.kind == "agent" and family(self.policy) != "learned")
+
+
+def label_of(rows: Sequence[Row]) -> str:
+    """The name of a policy in tables and plots, with all that a reader of its rows must know."""
+    runs = [run for row in rows for run in row.seeds or [row]]
+    rules = [run.fell_back_on for run in runs if run.fell_back_on]
+    some = f" in {len(rules)} of {len(runs)} runs" * (len(rules) < len(runs))
+    caveats = {
+        f"fell back on {', '.join(dict.fromkeys(rules))}{some}": bool(rules),
+        "centralised": any(run.centralised for run in runs),
+        "overspends": all(row.overspends for row in rows),
+        "overspends at times": len({row.overspends for row in rows}) > 1,
+        "maybe not held out": any(run.maybe_not_held_out for run in runs),
+    }
+    return rows[0].policy + "".join(f" ({text})" for text, holds in caveats.items() if holds)
 
 
 class Method(NamedTuple):
@@ -125,9 +202,9 @@ class Results:
 
     @property
     def headline(self) -> Headline:
-        """The paper's best policy, the best rule, and the first agent."""
+        """The paper's best policy, the best rule, and the first shipped agent."""
         rows = [row for row in self.results if row.like_for_like]
-        agent = next((row for row in rows if row.kind == "agent"), None)
+        agent = next((row for row in rows if row.kind == "agent" and not row.is_users), None)
         return Headline(best_of(rows, "paper"), best_of(rows, "rule"), agent)
 
 

@@ -1,24 +1,22 @@
 """The benchmark on every named scenario, and the table that sums it up."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from joblib import Parallel, delayed
 
 from mrsa_experiments.benchmark import entries, tables
 from mrsa_experiments.benchmark.comparison import compare, fit
-from mrsa_experiments.benchmark.records import Results, Row
+from mrsa_experiments.benchmark.records import Results
 from mrsa_experiments.benchmark.tables import markdown_table, number, with_interval
 from mrsa_experiments.terminal import print_table, progress_bar
 from mrsa_gym import load_scenario
 from mrsa_gym.scenario.presets import SUITE
 from mrsa_gym.storage import write_atomically, write_csv, write_json
 
-_HEADER = (
-    "scenario", "paper's policy", "best rule", "agent", "agent - rule", "all training seeds",
-    "ceiling", "room: rule", "agent",
-)  # fmt: skip
-_COSTS_HEADER = ("scenario", "policy", "throughput", "memory", "delay", "runs with")
+_COSTS_HEADER = ("scenario", "policy", "throughput", "buffer", "delay", "runs with")
 _LONG_FRAME = 256  # the deadline of a coded stream
 
 Suite = dict[str, Results]
@@ -27,7 +25,9 @@ Suite = dict[str, Results]
 def run_suite(policies: Sequence[str] | None, seed: int, slots: int, full: bool) -> Suite:
     found = {}
     slowest_first = sorted(SUITE, key=lambda name: -load_scenario(name).buffer)
-    jobs = (delayed(_run_one)(name, policies, seed, slots, full) for name in slowest_first)
+    jobs = (
+        delayed(_run_one)(name, policies, seed, slots, full, Path.cwd()) for name in slowest_first
+    )
     with progress_bar("suite") as report:
         report(0, len(SUITE))
         for name, results in Parallel(-1, return_as="generator_unordered")(jobs):
@@ -41,7 +41,7 @@ def print_suite(suite: Suite) -> None:
         print(f"\n{name}", end=":")
         tables.print_results(results)
     print("\nAll scenarios, in packets per slot:\n")
-    print_table(_HEADER, _summary(suite))
+    print_table(*_summary(suite))
     print("", *_remarks(suite), sep="\n")
 
 
@@ -63,7 +63,7 @@ def write_suite(folder: Path, suite: Suite) -> None:
 def markdown(suite: Suite) -> str:
     remarks = "".join(f"- {line}\n" for line in _remarks(suite))
     parts = (
-        markdown_table(_HEADER, _summary(suite)),
+        markdown_table(*_summary(suite)),
         remarks,
         markdown_table(_COSTS_HEADER, _costs(suite)),
     )
@@ -71,8 +71,9 @@ def markdown(suite: Suite) -> str:
 
 
 def _run_one(
-    name: str, policies: Sequence[str] | None, seed: int, slots: int, full: bool
+    name: str, policies: Sequence[str] | None, seed: int, slots: int, full: bool, folder: Path
 ) -> tuple[str, Results]:
+    os.chdir(folder)  # A user's policy is imported from here, and a worker may be an old one.
     scenario = load_scenario(name)
     names = list(policies or entries.default_baselines(scenario) + entries.shipped_names(name))
     if full and not scenario.has_budget:
@@ -81,53 +82,51 @@ def _run_one(
     return name, compare(scenario, fit(names, scenario, name), seed, slots)
 
 
-def _summary(suite: Suite) -> list[list[str]]:
-    def named(row: Row | None) -> str:
-        return "-" if row is None else f"{row.throughput:.4f} {row.policy}"
+def _summary(suite: Suite) -> tuple[list[str], list[list[str]]]:
+    """The header and the lines. A column that no scenario fills is left out."""
+    lines = [{"scenario": name, **_line(results)} for name, results in suite.items()]
+    header = [title for title in lines[0] if any(line.get(title) for line in lines)]
+    return header, [[line.get(title) or "-" for title in header] for line in lines]
 
-    lines = []
-    for name, results in suite.items():
-        paper, rule, agent = results.headline
-        lead = agent.versus[rule.policy] if agent and rule else None
-        seeds = results.agents
-        lines.append(
-            [
-                name,
-                named(paper),
-                named(rule),
-                with_interval(agent.throughput, agent.ci95) if agent else "-",
-                with_interval(lead.mean, lead.ci95, "+.4f") if lead else "-",
-                with_interval(seeds.mean, seeds.ci95) if seeds else "-",
-                number(results.ceiling.throughput),
-                *(number(row.share_of_room if row else None, "z.0%") for row in (rule, agent)),
-            ]
-        )
-    return lines
+
+def _line(results: Results) -> dict[str, Any]:
+    """The text of each cell by its column, or None."""
+    paper, rule, agent = results.headline
+    users = {row.policy: row for row in results.results if row.is_users}
+    line = {
+        "paper's policy": paper and f"{paper.throughput:.4f} {paper.label}",
+        "best rule": rule and f"{rule.throughput:.4f} {rule.label}",
+    }
+    for name, row in [("agent", agent), *users.items()]:
+        lead = row and rule and row.versus[rule.policy]
+        line[name] = row and with_interval(row.throughput, row.ci95) + row.caveats
+        line[f"{name} - rule"] = lead and with_interval(lead.mean, lead.ci95, "+.4f")
+    seeds, rules = results.agents, tables.fallbacks_among_agents(results)
+    line["mean of agents"] = seeds and with_interval(seeds.mean, seeds.ci95) + rules
+    line["ceiling"] = number(results.ceiling.throughput)
+    for name, row in [("paper's", paper), ("rule", rule), ("agent", agent), *users.items()]:
+        line[f"{name} / ceiling"] = row and number(row.share_of_ceiling, ".1%")
+    return line
 
 
 def _costs(suite: Suite) -> list[list[str]]:
     lines = []
     for name, results in suite.items():
-        extras = [row for row in results.results if not row.like_for_like]
+        extras = [row for row in results.results if row.is_users or not row.like_for_like]
         for row in filter(None, [*results.headline, *extras]):
             figures = (
                 number(row.throughput),
                 number(row.memory, "d"),
                 number(row.delay, ".1f"),
             )
-            lines.append([name, row.policy, *figures, tables.settings_text(row.changes)])
+            lines.append([name, row.label, *figures, tables.settings_text(row.changes)])
     return lines
 
 
 def _remarks(suite: Suite) -> list[str]:
     lines = []
     for name, results in suite.items():
-        paper, rule, agent = results.headline
-        if paper and paper.changes and paper.share_of_room:
-            lines.append(
-                f"On {name}, the room starts at sfp under the scenario's split, "
-                f"and {paper.policy} takes {paper.share_of_room:.0%} of it."
-            )
+        _, rule, agent = results.headline
         if agent is None:
             continue
         if agent.fell_back_on:

@@ -1,13 +1,12 @@
 """A benchmark's results as a terminal table, Markdown, CSV and JSON."""
 
-import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from mrsa_baselines.ceilings import Ceiling
 from mrsa_baselines.ceilings.upper_bounds import Bounds
-from mrsa_experiments.benchmark.records import Agents, Results, Row, Settings, best_of
+from mrsa_experiments.benchmark.records import Results, Row, Settings, best_of
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import Scenario
 from mrsa_gym.seeds import Purpose
@@ -16,14 +15,15 @@ from mrsa_gym.storage import Document, write_atomically, write_csv, write_json
 _FEWEST_PACKETS = 1000
 
 HEADER = (
-    "policy", "throughput", "exact", "of the room", "of capacity", "rate used", "duplicate",
-    "lost", "memory", "delay",
+    "policy", "throughput", "exact", "of ceiling", "of capacity", "rate used", "duplicate",
+    "lost", "buffer", "delay",
 )  # fmt: skip
 _CSV_COLUMNS = (
     "policy", "kind", "throughput", "ci95_low", "ci95_high", "exact", "share_of_capacity",
     "rate_used", "collected", "duplicate", "lost", "dropped", "overflowed", "expired",
     "idle_grants", "memory", "stored", "delay", "centralised", "overspends", "started_from",
     "shares", "changes", "fell_back_on", "ceiling", "ceiling_method", "share_of_room",
+    "share_of_ceiling", "maybe_not_held_out", "label",
 )  # fmt: skip
 
 
@@ -36,8 +36,9 @@ def with_interval(mean: float, interval: Sequence[float] | None, style: str = ".
     if interval is None:
         return f"{mean:{style}}"
     low, high = interval
-    if math.isclose(mean - low, high - mean, abs_tol=1e-9):
-        return f"{mean:{style}} ± {(high - low) / 2:{style.lstrip('+')}}"
+    below, above = (format(abs(end - mean), style.lstrip("+")) for end in interval)
+    if below == above:
+        return f"{mean:{style}} ± {above}"
     return f"{mean:{style}} [{low:{style}}, {high:{style}}]"
 
 
@@ -62,7 +63,7 @@ def cells(row: Row) -> list[str]:
         row.label,
         with_interval(row.throughput, row.ci95),
         number(row.exact),
-        number(row.share_of_room, "z.0%"),
+        number(row.share_of_ceiling, ".1%"),
         number(row.share_of_capacity, ".1%"),
         number(row.rate_used),
         number(row.duplicate),
@@ -78,30 +79,31 @@ def notes(results: Results) -> list[str]:
     source = "stretches of the log's later part" if method.logged_packets else "environments"
     lines = [
         f"Packets per slot over {method.slots:,} slots, with 95% intervals from "
-        f"{method.samples} {source}. Memory is packets per relay, and delay is slots.",
+        f"{method.samples} {source}. Buffer is in packets per relay, and delay in slots.",
         f"Bounds: {_bounds_text(results.bounds)}.",
-        f"Ceiling: {_ceiling_text(results.ceiling)}. The room is from sfp up to it"
-        + (", both at the rate used." if results.scenario.has_budget else "."),
+        f"Ceiling: {_ceiling_text(results.ceiling)}, "
+        "which no decentralised policy exceeds with these settings.",
     ]
-    lines += filter(None, [method.warm_up_notice, *log_remarks(results.scenario)])
+    lines += [*filter(None, [method.warm_up_notice]), *log_remarks(results.scenario)]
+    lines += held_out_remarks(rows)
     for row in rows:
         if row.trained_with:
-            lines.append(f"{row.policy} was trained with {settings_text(row.trained_with)}.")
+            lines.append(f"{row.label} was trained with {settings_text(row.trained_with)}.")
         if row.changes:
             top = f", under a ceiling of {_ceiling_text(row.ceiling)}" if row.ceiling else ""
-            lines.append(f"{row.policy} runs with {settings_text(row.changes)}{top}.")
+            lines.append(f"{row.label} runs with {settings_text(row.changes)}{top}.")
         if row.fell_back_on:
             lines.append(
                 f"{row.policy} is the rule {row.fell_back_on}, which training did not beat."
             )
         if row.bounds_at_rate_used and (row.overspends or row.kind in ("agent", "own")):
             bounds = _bounds_text(row.bounds_at_rate_used)
-            lines.append(f"At the rate that {row.policy} uses: {bounds}.")
+            lines.append(f"At the rate that {row.label} uses: {bounds}.")
     for reason in dict.fromkeys(filter(None, (row.not_exact_because for row in rows))):
-        names = [row.policy for row in rows if row.not_exact_because == reason]
+        names = [row.label for row in rows if row.not_exact_because == reason]
         whose = "" if len(names) == len(rows) else f" for {', '.join(names)}"
         lines.append(f"No exact value{whose}: {reason}.")
-    return lines + _differences(rows) + _agents(results.agents)
+    return lines + _differences(rows) + _agents(results)
 
 
 def log_remarks(scenario: Scenario) -> list[str]:
@@ -114,6 +116,15 @@ def log_remarks(scenario: Scenario) -> list[str]:
             "export more."
         )
     return lines + [f"WARNING: {warning}" for warning in getattr(record, "warnings", ())]
+
+
+def held_out_remarks(rows: Iterable[Row]) -> list[str]:
+    names = ", ".join(dict.fromkeys(row.policy for row in rows if row.maybe_not_held_out))
+    remark = (
+        f"This table cannot know whether the scored part of the log was held out from {names}. "
+        'An environment made with purpose="training" replays only the earlier part.'
+    )
+    return [remark] if names else []
 
 
 def print_results(results: Results) -> None:
@@ -140,7 +151,8 @@ def markdown(results: Results) -> str:
 def flat(row: Row) -> Document:
     """As a line of CSV."""
     low, high = row.ci95
-    cells = vars(row) | {"ci95_low": low, "ci95_high": high, "changes": settings_text(row.changes)}
+    cells = row.to_dict() | {"ci95_low": low, "ci95_high": high, "label": row.label}
+    cells["changes"] = settings_text(row.changes)
     cells["ceiling"], cells["ceiling_method"] = row.ceiling or (None, None)
     return {column: cells[column] for column in _CSV_COLUMNS}
 
@@ -174,8 +186,13 @@ def _differences(rows: list[Row]) -> list[str]:
     return lines
 
 
-def _agents(agents: Agents | None) -> list[str]:
-    if agents is None:
+def _agents(results: Results) -> list[str]:
+    if (agents := results.agents) is None:
         return []
-    mean = with_interval(agents.mean, agents.ci95)
+    mean = with_interval(agents.mean, agents.ci95) + fallbacks_among_agents(results)
     return [f"The {agents.count} agents average {mean}, with the interval taken over agents."]
+
+
+def fallbacks_among_agents(results: Results) -> str:
+    rules = sum(bool(row.fell_back_on) for row in results.results if row.like_for_like)
+    return f" ({rules} fell back on a rule)" if rules else ""

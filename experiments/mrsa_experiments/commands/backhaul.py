@@ -19,11 +19,16 @@ import numpy as np
 from mrsa_baselines.rules.classes import UNSENSED
 from mrsa_baselines.rules.overlaps import overlaps_of
 from mrsa_experiments.benchmark.records import Row
-from mrsa_experiments.benchmark.tables import log_remarks, markdown_table, with_interval
+from mrsa_experiments.benchmark.tables import (
+    held_out_remarks,
+    log_remarks,
+    markdown_table,
+    with_interval,
+)
 from mrsa_experiments.commands import flags, sweep_flags
 from mrsa_experiments.plotting import BOUND, figure
 from mrsa_experiments.sweeps.records import Finding
-from mrsa_experiments.sweeps.views import draw_policies, over_seeds
+from mrsa_experiments.sweeps.views import draw_policies, over_seeds, policy_labels
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import Scenario
 from mrsa_gym.seeds import Purpose
@@ -78,7 +83,11 @@ def run(options: argparse.Namespace) -> Document:
         print_table(*tables[1])
     write_atomically(options.out / "backhaul.md", "\n".join(markdown_table(*t) for t in tables))
     unlimited = float(np.sum(scored.sample(scenario.relays).heard >= 0, axis=1).mean())
-    remarks = *log_remarks(scenario), *_fallbacks(found.rows)
+    remarks = (
+        *log_remarks(scenario),
+        *held_out_remarks(each.row for each in findings),
+        *_fallbacks(found.rows),
+    )
     print("", *remarks, *_advice(findings, unlimited, units), sep="\n")
     warnings = _bursts(scenario)
     for warning in warnings:
@@ -141,7 +150,7 @@ def _table(
     findings: list[Finding], rates: list[float], text: Callable[[Row], str]
 ) -> tuple[list[str], list[list[str]]]:
     rows = {(found.labels["rate"], found.row.policy): found.row for found in findings}
-    policies = {row.policy: row.label.removesuffix(" (overspends)") for row in rows.values()}
+    policies = policy_labels(findings)
     cells = {place: text(row) for place, row in rows.items()}
     lines = [[f"{rate:g}", *(cells.get((rate, name), "-") for name in policies)] for rate in rates]
     return ["rate allowed", *policies.values()], lines
@@ -172,7 +181,7 @@ def _advice(findings: list[Finding], unlimited: float, units: _Units) -> list[st
         f"The relays hear {heard:{units.style}}, and forwarding all without a limit spends "
         f"{unlimited:.2f}. To deliver {_NEARLY_ALL:.0%} of what they hear:"
     ]
-    for policy in _policies(findings):
+    for policy, label in policy_labels(findings).items():
         enough = [
             (row.rate_used, labels["rate"])
             for labels, _, row, *_ in findings
@@ -180,17 +189,21 @@ def _advice(findings: list[Finding], unlimited: float, units: _Units) -> list[st
         ]
         if enough:
             spent, rate = min(enough)
-            lines.append(f"  {policy} spends {spent:.2f} per {units.slot}, with --rate {rate:g}")
+            lines.append(f"  {label} spends {spent:.2f} per {units.slot}, with --rate {rate:g}")
         else:
-            lines.append(f"  {policy} falls short at every rate tried")
+            lines.append(f"  {label} falls short at every rate tried")
     return lines
 
 
 def _plot(path: Path, findings: list[Finding], unlimited: float, units: _Units) -> None:
-    with figure(path, size=(7.6, 4.2)) as drawing:
+    with figure(path, size=(7.6, 4.6)) as drawing:
         axes, heard = drawing.subplots(), findings[0].row.collected
-        draw_policies(axes, findings, "rate_used", _policies(findings))
-        axes.plot(unlimited, heard, "k*", markersize=10, label="forward-all, unlimited")
+        draw_policies(axes, findings, "rate_used", policy_labels(findings))
+        left, right = axes.get_xlim()
+        # Far from the rest, this one point would squeeze them into a corner.
+        place, marker = (unlimited, "k*") if unlimited < 1.5 * right - 0.5 * left else (right, "k>")
+        name = f"forward-all without a limit, at {unlimited:.2f}"
+        axes.plot(place, heard, marker, markersize=9, label=name)
         limits, bottom = axes.get_xlim(), max(axes.get_ylim()[0], 0)
         spent = np.linspace(*limits, 300)
         axes.plot(spent, np.minimum(spent, heard), label="capacity", **BOUND)
@@ -198,8 +211,4 @@ def _plot(path: Path, findings: list[Finding], unlimited: float, units: _Units) 
         axes.set_xlabel(f"backhaul packets spent per {units.slot}")
         axes.set_ylabel(f"delivered per {units.slot}")
         axes.yaxis.set_major_formatter(f"{{x:{units.style}}}")
-        drawing.legend(loc="outside right upper")
-
-
-def _policies(findings: list[Finding]) -> list[str]:
-    return list(dict.fromkeys(found.row.policy for found in findings))
+        drawing.legend(loc="outside upper center", ncols=3)

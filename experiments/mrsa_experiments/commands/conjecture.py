@@ -38,6 +38,11 @@ class _Learned(NamedTuple):
     table_rate: float
     table_throughput: float
     optimum: float
+    fell_back_on: str | None
+
+    @property
+    def name(self) -> str:
+        return f"fell back on {self.fell_back_on}" if self.fell_back_on else "learned"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -82,6 +87,7 @@ def _learned(found: Finding, base: Scenario, folder: Path) -> _Learned:
         table_rate=used,
         table_throughput=found.row.exact or found.row.throughput,
         optimum=float(theory.optimal_sfp(used, *settings).throughput),
+        fell_back_on=found.row.fell_back_on,
     )
 
 
@@ -91,16 +97,15 @@ def _rates(single: float, relays: int) -> list[float]:
 
 def _print(rows: list[_Learned]) -> None:
     print_table(
-        ["relays", "budget", "seed", "rate used", "throughput", "optimum at that rate", "share"],
+        ["policy", "relays", "budget", "seed", "rate used", "throughput", "optimum there", "share"],
         (
             [
-                *map(str, (row.relays, row.rate, row.seed)),
+                *map(str, (row.name, row.relays, row.rate, row.seed)),
                 *(f"{x:.4f}" for x in (row.table_rate, row.table_throughput, row.optimum)),
                 f"{row.table_throughput / row.optimum:.2%}" if row.optimum else "-",
             ]
             for row in rows
         ),
-        text_columns=0,
     )
     print("\nThese are the agents' exact values; sweep.csv has the simulated ones.")
 
@@ -119,16 +124,18 @@ def _plot(path: Path, base: Scenario, rows: list[_Learned]) -> None:
             panels["curve"].plot(
                 rates, best, color=COLOURS[order], label=f"conjectured, {relays} relays"
             )
-            points = [row.table_rate for row in own], [row.table_throughput for row in own]
-            panels["curve"].plot(
-                *points, ls="", ms=7, mec="black", label=f"learned, {relays} relays", **style(order)
-            )
+            for name in dict.fromkeys(row.name for row in own):
+                points = [(row.table_rate, row.table_throughput) for row in own if row.name == name]
+                look = style(order)
+                look["mfc"] = look["color"] if name == "learned" else "white"
+                label = f"{name}, {relays} relays"
+                panels["curve"].plot(*np.transpose(points), ls="", ms=7, label=label, **look)
             shown = own[(len(own) - 1) // 2]
             for kind, table in ("learned", shown.table), ("conjectured", shown.conjectured_table):
                 _draw_table(
                     panels[f"{kind} {relays}"],
                     np.array(table),
-                    f"{kind}, $R$ = {shown.rate:g}",
+                    f"{shown.name if kind == 'learned' else kind}, $R$ = {shown.rate:g}",
                 )
         panels["curve"].set(xlabel="rate used (packets per slot)", ylabel=THROUGHPUT)
         panels["curve"].legend(loc="lower right")

@@ -13,11 +13,14 @@ import argparse
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mrsa_baselines import bounds
 from mrsa_experiments.benchmark.entries import is_baseline
-from mrsa_experiments.benchmark.records import Row
+from mrsa_experiments.benchmark.records import Row, label_of
+from mrsa_experiments.benchmark.tables import with_interval
 from mrsa_experiments.commands import flags, sweep_flags
-from mrsa_experiments.plotting import RATE, THROUGHPUT, figure, style
+from mrsa_experiments.plotting import RATE, THROUGHPUT, figure, plain, spreads, style
 from mrsa_experiments.sweeps.grid import AGENT
 from mrsa_experiments.sweeps.views import over_seeds
 from mrsa_experiments.terminal import print_table
@@ -27,16 +30,28 @@ from mrsa_gym.storage import Document, stamped, to_json
 
 _MULTIPLES = (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)  # of S_ul
 _FAMILIES = ["sfp", "threshold", "rlc:25"]
+_SHOWN_GAIN = 0.01
 
 
 class _Gain(NamedTuple):
-    policy: str
     rate: float
-    throughput: float
-    best_throughput: float
-    gain: float
-    shares: tuple[float, ...]
-    best_shares: tuple[float, ...]
+    plain: Row
+    best: Row
+
+    @property
+    def gain(self) -> float:
+        return _value(self.best) / _value(self.plain) - 1 if _value(self.plain) else 0
+
+    def to_dict(self) -> Document:
+        return {
+            "policy": self.plain.policy,
+            "rate": self.rate,
+            "throughput": _value(self.plain),
+            "best_throughput": _value(self.best),
+            "gain": self.gain,
+            "shares": self.plain.shares,
+            "best_shares": self.best.shares,
+        }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,59 +88,58 @@ def run(options: argparse.Namespace) -> Document:
         for labels, _, row, *_ in over_seeds(found.rows, list(points[0]))
     }
     gains = [
-        _gain(rate, rows[family, rate], rows[f"{family}@best-split", rate])
+        _Gain(rate, rows[family, rate], rows[f"{family}@best-split", rate])
         for family in families
         for rate in rates
         if {(family, rate), (f"{family}@best-split", rate)} <= rows.keys()
     ]
-    print_table(
-        ["policy", "rate", "own split", "best split", "gain", "shares"],
-        (
-            [
-                gain.policy,
-                f"{gain.rate:g}",
-                f"{gain.throughput:.4f}",
-                f"{gain.best_throughput:.4f}",
-                f"{gain.gain:+.1%}",
-                " ".join(f"{share:.2f}" for share in gain.best_shares),
-            ]
-            for gain in gains
-        ),
-    )
-    _plot(options.out / "split.png", scenario, families, gains)
+    given = "paper's split" if scenario.split == "paper" else "given split"
+    print_table(["policy", "rate", given, "best split", "gain", "shares"], map(_cells, gains))
+    if gains:
+        _plot(options.out / "split.png", scenario, given, gains)
     print(f"\nsplit.png and sweep.csv are in {options.out}.")
     return stamped("sweep", found) | {"gains": to_json(gains)}
 
 
-def _gain(rate: float, plain: Row, best: Row) -> _Gain:
-    own, searched = (row.exact or row.throughput for row in (plain, best))
-    gain = searched / own - 1 if own else 0
-    return _Gain(plain.policy, rate, own, searched, gain, plain.shares or (), best.shares or ())
+def _value(row: Row) -> float:
+    return row.exact or row.throughput
 
 
-def _plot(path: Path, scenario: Scenario, families: list[str], gains: list[_Gain]) -> None:
-    name = "paper's" if scenario.split == "paper" else "given"
-    with figure(path, path.with_suffix(".pdf"), size=(10.5, 3.8)) as drawing:
-        absolute, relative, shares = drawing.subplots(1, 3)
-        for order, family in enumerate(families):
-            own = [gain for gain in gains if gain.policy == family]
-            rates = [gain.rate for gain in own]
-            looks: tuple[tuple[str, str, dict[str, Any]], ...] = (
-                ("", f"{name} split", {"linestyle": "--", "markerfacecolor": "white"}),
-                ("best_", "best split", {}),
-            )
-            for prefix, title, look in looks:
-                look = look | style(order)
-                absolute.plot(
-                    rates,
-                    [getattr(gain, f"{prefix}throughput") for gain in own],
-                    label=f"{family}, {title}",
-                    **look,
-                )
-                shares.plot(rates, [getattr(gain, f"{prefix}shares")[0] for gain in own], **look)
-            relative.plot(rates, [100 * gain.gain for gain in own], **style(order))
-        absolute.set(xlabel=RATE, ylabel=THROUGHPUT)
-        relative.set(xlabel=RATE, ylabel=f"gain over the {name} split (%)", ylim=(0, None))
-        shares.set(xlabel=RATE, ylabel="share of relay 1")
+def _cells(gain: _Gain) -> list[str]:
+    pair = gain.plain, gain.best
+    return [
+        label_of(pair),
+        f"{gain.rate:g}",
+        *(with_interval(_value(row), None if row.exact else row.ci95) for row in pair),
+        f"{gain.gain:+.1%}",
+        " ".join(f"{share:.2f}" for share in gain.best.shares or ()),
+    ]
+
+
+def _plot(path: Path, scenario: Scenario, given: str, gains: list[_Gain]) -> None:
+    """A column for each policy, since many of their curves coincide."""
+    policies = list(dict.fromkeys(gain.plain.policy for gain in gains))
+    size = (max(3.2 * len(policies) + 0.6, 5.5), 5.6)
+    with figure(path, path.with_suffix(".pdf"), size=size) as drawing:
+        grid = drawing.subplots(
+            2, len(policies), sharex=True, sharey="row", squeeze=False, height_ratios=[3, 2]
+        )
+        for policy, (above, below) in zip(policies, grid.T, strict=True):
+            own = [gain for gain in gains if gain.plain.policy == policy]
+            rates, plains, bests = zip(*own, strict=True)
+            for order, (name, rows) in enumerate({given: plains, "best split": bests}.items()):
+                look = style(order) | ({} if order else {"ls": "--", "ms": 9, "mfc": "none"})
+                errors = np.multiply(spreads(rows), [not row.exact for row in rows])
+                above.errorbar(rates, list(map(_value, rows)), errors, label=name, **look)
+                below.plot(rates, [row.shares[0] for row in rows], **look)
+            for gain in (gain for gain in own if gain.gain >= _SHOWN_GAIN):
+                point, offset = (gain.rate, _value(gain.best)), {"textcoords": "offset points"}
+                above.annotate(f"{gain.gain:+.0%}", point, (0, 8), size=8, ha="center", **offset)
+            above.set_title(plain(label_of(plains + bests)).replace(" (", "\n("))
+            above.margins(0.09)
+            below.set_xlabel(RATE)
+        grid[0, 0].set_ylabel(THROUGHPUT)
+        grid[1, 0].set_ylabel("relay 1's share of the rate")
         heading = f"buffer {scenario.buffer}, except where a policy names its frame"
-        drawing.legend(loc="outside upper center", ncols=len(families), title=heading)
+        legend = grid[0, 0].get_legend_handles_labels()
+        drawing.legend(*legend, loc="outside upper center", ncols=2, title=heading)

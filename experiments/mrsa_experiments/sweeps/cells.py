@@ -105,7 +105,8 @@ def _measure(cell: Cell, scenario: Scenario) -> Outcome:
 
         usual: dict[str, Any] = {"learn_split": cell.finds_split}
         agent = train(scenario, seed=cell.seed, **usual | cell.hyperparameters)
-        agent.origin["scenario"] = cell.scenario.to_dict()
         entry = Entry.of(cell.policy, agent, scenario)
     results = compare(scenario, [entry], 0, cell.slots)
+    if agent:
+        agent.origin["scenario"] = cell.scenario.to_dict()
     return Outcome(dataclasses.replace(results, scenario=cell.scenario), agent)

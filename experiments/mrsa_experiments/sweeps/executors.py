@@ -12,7 +12,7 @@ from mrsa_experiments.sweeps.work import Outcome, Work, run_cell
 from mrsa_gym import InputError
 
 _CONNECT_SECONDS = 10
-_KILLED = Outcome(error="its process was killed; it may need more memory")
+_KILLED = Outcome(error="its process was killed; it may need more RAM")
 Finished = Iterator[tuple[Work, Outcome]]
 
 

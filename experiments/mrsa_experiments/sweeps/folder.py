@@ -87,7 +87,7 @@ def cell_path(folder: Path, key: str) -> Path:
 def _read(path: Path, cell: Cell) -> Finding:
     stored = storage.read_json(path, "results")
     try:
-        (row,) = map(Row.read, stored["results"])
+        (row,) = Row.read(stored)
         bounds = row.bounds_at_rate_used or Bounds(**stored["bounds"])
     except (KeyError, TypeError, ValueError, AttributeError):
         raise storage.damaged(path, "results") from None

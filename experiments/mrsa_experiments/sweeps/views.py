@@ -1,17 +1,15 @@
 """A sweep's findings, with the training seeds summed up, as a table and as plots."""
 
 import collections
-import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
-from mrsa_experiments.benchmark.records import Estimate
-from mrsa_experiments.benchmark.tables import number, value_text, with_interval
-from mrsa_experiments.plotting import BOUND, THROUGHPUT, figure, plain, spreads, style
+from mrsa_experiments.benchmark.records import Row, label_of
+from mrsa_experiments.benchmark.tables import held_out_remarks, number, value_text, with_interval
+from mrsa_experiments.plotting import BOUND, THROUGHPUT, figure, nested_style, plain, spreads
 from mrsa_experiments.sweeps.records import Finding
 from mrsa_experiments.terminal import print_table
 
@@ -26,27 +24,29 @@ def over_seeds(findings: Sequence[Finding], keys: Sequence[str]) -> list[Finding
 
 def print_sweep(findings: Sequence[Finding], keys: Sequence[str]) -> None:
     print_table(
-        [*keys, "policy", "throughput", "rate used", "delay", "ceiling", "capacity"],
+        [*keys, "policy", "throughput", "of ceiling", "rate used", "delay", "capacity"],
         (
             [
                 *(_text(labels[key]) for key in keys),
                 row.label + f" ({seeds} seeds)" * (seeds > 1),
                 with_interval(row.throughput, row.ci95),
+                number(row.share_of_ceiling, ".1%"),
                 number(row.rate_used),
                 number(row.delay, ".1f"),
-                number(row.ceiling and row.ceiling.throughput),
                 number(bounds.capacity),
             ]
             for labels, _, row, bounds, _, seeds in over_seeds(findings, keys)
         ),
         text_columns=len(keys) + 1,
     )
+    for remark in held_out_remarks(found.row for found in findings):
+        print(remark)
 
 
 def plot_sweep(folder: Path, findings: Sequence[Finding], keys: Sequence[str]) -> None:
     """Throughput against each setting, and against delay, with a panel for each of the others."""
     merged = over_seeds(findings, keys)
-    policies = list(dict.fromkeys(found.row.policy for found in findings))
+    policies = policy_labels(merged)
     for column, along in [*zip(keys, keys, strict=True), ("delay", keys[0] if keys else None)]:
         others = [key for key in keys if key != along]
         panels = list(_grouped(merged, others).items())[:_MOST_PANELS]
@@ -68,19 +68,25 @@ def plot_sweep(folder: Path, findings: Sequence[Finding], keys: Sequence[str]) -
             drawing.legend(list(handles.values()), list(handles), loc="outside right upper")
 
 
+def policy_labels(findings: Sequence[Finding]) -> dict[str, str]:
+    """For each policy, the one label that is true of all its findings."""
+    rows = ([found.row for found in group] for group in _grouped(findings, ["policy"]).values())
+    return {own[0].policy: label_of(own) for own in rows}
+
+
 def draw_policies(
-    axes: Axes, findings: Sequence[Finding], column: str, policies: Sequence[str]
+    axes: Axes, findings: Sequence[Finding], column: str, labels: Mapping[str, str]
 ) -> None:
     drawn = [found for found in findings if column != "delay" or found.row.delay is not None]
-    for order, policy in enumerate(policies):
+    for order, (policy, label) in enumerate(labels.items()):
         if own := [found for found in drawn if found.row.policy == policy]:
             axes.errorbar(
                 [_place(drawn, found, column) for found in own],
                 [found.row.throughput for found in own],
                 spreads([found.row for found in own]),
-                label=plain(own[0].row.label),
+                label=plain(label),
                 linewidth=1.2,
-                **style(order),
+                **nested_style(order, len(labels)),
             )
 
 
@@ -93,18 +99,7 @@ def _grouped(findings: Sequence[Finding], keys: Sequence[str]) -> dict[str, list
 
 
 def _mean(group: Sequence[Finding]) -> Finding:
-    rows = [found.row for found in group]
-    throughput = Estimate.of([row.throughput for row in rows], (0, group[0].bounds.capacity))
-    delays = [row.delay for row in rows if row.delay is not None]
-    mean = dataclasses.replace(
-        rows[0],
-        throughput=throughput.mean,
-        ci95=throughput.ci95 or rows[0].ci95,
-        exact=None,
-        rate_used=float(np.mean([row.rate_used for row in rows])),
-        delay=float(np.mean(delays)) if delays else None,
-        overspends=any(row.overspends for row in rows),
-    )
+    mean = Row.mean([found.row for found in group], group[0].bounds.capacity)
     return group[0]._replace(row=mean, seeds=len(group))
 
 

@@ -1,13 +1,20 @@
 import csv
+import itertools
 import json
+import types
 from pathlib import Path
 
 import numpy as np
 import pytest
+from joblib import parallel_config
+from matplotlib.figure import Figure
 from PIL import Image
 
+from helpers import CHANNEL
+from mrsa_baselines import theory
 from mrsa_experiments.cli import COMMANDS, main
 from mrsa_gym.scenario.presets import SUITE
+from mrsa_gym.simulator import Simulator
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -127,13 +134,22 @@ def test_the_suite_covers_every_scenario(mrsa):
         assert f"| {name} | {results['results'][0]['throughput']:.4f} sfp |" in page
 
 
-def test_the_suite_says_where_the_room_starts(mrsa, monkeypatch):
-    monkeypatch.setattr("mrsa_experiments.benchmark.suite.SUITE", ["equal-split"])
-    words = "--policy", "sfp", "--policy", "sfp@own-split", "--slots", 50_000, "--out", "out"
-    _, own = mrsa("bench", "--suite", *words)["scenarios"]["equal-split"]["results"]
-    assert own["share_of_room"] == pytest.approx(0.59, abs=0.1)
-    page = Path("out/suite.md").read_text(encoding="utf-8")
-    assert f"sfp@own-split takes {own['share_of_room']:.0%} of it" in page
+def test_the_suite_shows_a_users_policy_in_its_summary_and_figure(mrsa, monkeypatch):
+    Path("in_suite.py").write_text("def policy(rows): return [[0.25, 0.75]] * len(rows)")
+    drawn = []
+    monkeypatch.setattr("mrsa_experiments.benchmark.suite.SUITE", ["tiny-buffer", "forward"])
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
+    words = "--policy", "sfp", "--policy", "in_suite:policy", "--slots", 1000, "--out", "out"
+    with parallel_config("sequential"):
+        found = mrsa("bench", "--suite", *words)["scenarios"]
+    header, _, *lines = Path("out/suite.md").read_text(encoding="utf-8").splitlines()
+    column, rows = header.split(" | ").index("in_suite:policy"), []
+    for line, results in zip(lines, found.values(), strict=False):
+        rows.append(results["results"][1])
+        assert line.split(" | ")[column].startswith(f"{rows[-1]['throughput']:.4f} ±")
+    series = {bars.get_label(): bars[0].get_xdata() for bars in drawn[0].axes[0].containers}
+    shares = [100 * row["share_of_ceiling"] for row in rows]
+    assert list(series["in_suite:policy"]) == pytest.approx(shares)
 
 
 def test_theory(mrsa):
@@ -188,11 +204,16 @@ def test_split_finds_a_gain_at_a_buffer_of_one(mrsa):
 
 
 def test_conjecture_puts_no_agent_above_the_curve(mrsa):
-    rows = mrsa("conjecture", "--rates", 0.45, "--steps", 50_000, "--jobs", 1, "--slots", 1000)[
+    rows = mrsa("conjecture", "--rates", 0.45, "--steps", 50_000, "--jobs", 1, "--slots", 200_000)[
         "rows"
     ]
     assert [np.shape(row["table"]) for row in rows] == [(2, 4), (3, 4)]
-    assert all(0 < row["table_throughput"] <= row["optimum"] for row in rows)
+    for row in rows:
+        assert row["table_throughput"] == pytest.approx(row["throughput"], abs=0.006)
+        assert row["table_rate"] == pytest.approx(row["rate_used"], abs=0.006)
+        curve = theory.optimal_sfp(row["table_rate"], row["relays"], 3, *CHANNEL).throughput
+        assert row["optimum"] == pytest.approx(curve)
+        assert row["table_throughput"] <= curve
     assert Path("results/conjecture/conjecture.png").exists()
 
 
@@ -205,11 +226,22 @@ def test_record_and_picture(mrsa):
     assert not np.array_equal(*pictures)
 
 
-def test_speed_reports_each_side_and_their_ratio(mrsa):
+def test_speed_reports_each_side_and_their_ratio(mrsa, monkeypatch):
+    # On this clock 50 steps take one second, and each of our steps takes three more.
+    ticks, step = itertools.count(), Simulator.step
+
+    def slow_step(*arguments):
+        step(*arguments)
+        for _ in range(3):
+            next(ticks)
+
+    clock = types.SimpleNamespace(perf_counter=lambda: next(ticks))
+    monkeypatch.setattr("mrsa_experiments.speed.timing.time", clock)
+    monkeypatch.setattr(Simulator, "step", slow_step)
     ratios = mrsa("speed", "--only", "steps", "--seconds", 0.001, "--out", "out")["ratios"]
-    assert len({row["work"] for row in ratios}) == 4
+    assert {row["theirs"] for row in ratios} >= {50, 50 * 256, 50 * 4096}
     for row in ratios:
-        assert row["ratio"] == row["ours"] / row["theirs"]
+        assert row["ratio"] == pytest.approx(1 / 151)
         assert row["work"] in Path("out/speed.md").read_text()
 
 
