@@ -1,8 +1,9 @@
-"""Trained agents, and training with Stable-Baselines3. Only `load` works without torch."""
+"""Trained agents, our trainer, and adapters to other libraries. Only `load` works without torch."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from mrsa_agents.adapters.torchrl import benchmarl_task, from_torchrl, torchrl_env
 from mrsa_agents.agent import Agent, load
 
 if TYPE_CHECKING:
@@ -14,10 +15,13 @@ if TYPE_CHECKING:
 __all__ = [
     "Agent",
     "RelayActorCritic",
+    "benchmarl_task",
     "from_sb3",
+    "from_torchrl",
     "load",
     "load_sb3",
     "make_vec_env",
+    "torchrl_env",
     "train",
     "training_env",
 ]

@@ -29,6 +29,8 @@ COMMANDS = {
 _EXTRAS = {
     "torch": "train",
     "stable_baselines3": "train",
+    "tensordict": "torchrl",
+    "torchrl": "torchrl",
     "tensorboard": "tensorboard",
     "distributed": "dask",
 }

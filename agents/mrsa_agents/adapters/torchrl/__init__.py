@@ -1,0 +1,54 @@
+"""TorchRL and BenchMARL. They are optional, so each function imports what it needs."""
+
+from typing import Any
+
+from mrsa_gym.policies import Policy
+from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
+from mrsa_gym.scenario.presets import SUITE
+
+
+def torchrl_env(
+    scenario: ScenarioLike = "code",
+    envs: int = 256,
+    *,
+    shaped: bool = False,
+    seed: int | None = None,
+    device: Any = "cpu",
+    **changes: Any,
+) -> Any:
+    """`envs` networks of a `scenario`, with any `changes` to its keys, as one TorchRL env.
+
+    The group `relays` has each relay's `observation` and `action`, and the team's `reward`, which
+    is `ShapedReward`'s if `shaped`. `info` has the packets `delivered` and `sent`. `state` is for
+    centralised critics: all rows, then log(1 + x) of each entry of the vector env's `state()`.
+
+    No two values of `seed` share any traffic. The tensors are on `device`.
+    """
+    from mrsa_agents.adapters.torchrl.env import RelayTorchEnv
+
+    return RelayTorchEnv(load_scenario(scenario, **changes), envs, shaped, seed, device)
+
+
+def benchmarl_task(scenario: ScenarioLike = "code", *, shaped: bool = False, **changes: Any) -> Any:
+    """A `scenario`, with any `changes` to its keys, as the `task` of a BenchMARL `Experiment`.
+
+    It runs on `torchrl_env`. With `shaped`, BenchMARL's returns are those of `ShapedReward`; its
+    `collection/info/delivered` is the throughput either way.
+    """
+    from mrsa_agents.adapters.torchrl.task import RelayTask
+
+    scenario = load_scenario(scenario, **changes)
+    name = next((name for name in SUITE if load_scenario(name) == scenario), "own")
+    return RelayTask(name, {"scenario": scenario, "shaped": shaped})
+
+
+def from_torchrl(model: Any, scenario: ScenarioLike) -> Policy:
+    """A `model` of TorchRL, such as BenchMARL's `experiment.policy`, as a policy for `scenario`.
+
+    An actor draws with its probabilities, and a Q-network is greedy, without its exploration. The
+    relays may share weights or not. A recurrent model gives a policy with memory. The model gets
+    plain rows, so put any transform of them into the model and not into the env.
+    """
+    from mrsa_agents.adapters.torchrl.policies import policy_of
+
+    return policy_of(model, load_scenario(scenario))
