@@ -1,0 +1,49 @@
+"""What EPyMARL's `gymma` and its runners ask of an id."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from gymnasium.wrappers import TimeLimit
+
+KEY = "mrsa_gym:mrsa-epymarl/Relays-v0"
+
+
+def episode(env):
+    env.action_space.seed(0)
+    env.reset(seed=4)
+    steps = []
+    while not steps or not steps[-1][4]:
+        actions = [int(action) for action in env.action_space.sample()]
+        steps.append((actions, *env.step(actions)))
+    return steps
+
+
+def test_it_has_a_space_for_each_agent():
+    env = gym.make(KEY, scenario="four-relays")
+    check_env(env.unwrapped, skip_render_check=True)
+    assert env.unwrapped.n_agents == 4
+    assert [space.n for space in env.action_space] == [3] * 4
+    assert [space.shape for space in env.observation_space] == [(11,)] * 4
+
+
+def test_only_the_last_slot_of_epymarls_default_episode_is_at_the_limit():
+    steps = episode(TimeLimit(gym.make(KEY), 100))
+    assert [info["episode_limit"] for *_, info in steps] == [False] * 99 + [True]
+    assert not any(terminated for *_, terminated, _, _ in steps)
+
+
+@pytest.mark.parametrize("time_limit", [30, 100])
+def test_the_last_info_has_the_means_of_the_episode(time_limit):
+    env, plain = TimeLimit(gym.make(KEY), time_limit), gym.make("mrsa/Code-v0")
+    episode(env)  # An earlier episode must leave no trace.
+    plain.reset(seed=4)
+    infos = []
+    for actions, rows, reward, *_ in (steps := episode(env)):
+        plain_rows, plain_reward, _, _, info = plain.step(actions)
+        assert np.array_equal(rows, plain_rows)
+        assert reward == plain_reward
+        infos.append(info)
+    means = {name: np.mean([info[name] for info in infos]) for name in infos[0]}
+    means["delay"] /= means["delivered"]
+    assert steps[-1][-1] == pytest.approx(means | {"episode_limit": time_limit == 100})
