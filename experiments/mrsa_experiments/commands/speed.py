@@ -15,7 +15,7 @@ from typing import Any
 
 from mrsa_experiments.benchmark.tables import markdown_table
 from mrsa_experiments.commands import flags
-from mrsa_experiments.speed import races, scaling, waits
+from mrsa_experiments.speed import adapters, races, scaling, waits
 from mrsa_experiments.terminal import print_table, tracked
 from mrsa_gym.inputs import values
 from mrsa_gym.kernel.threads import usable_cores
@@ -23,6 +23,7 @@ from mrsa_gym.storage import Document, stamped, write_atomically, write_json
 
 _PARTS: dict[str, Callable[[float], Iterator[Any]]] = {
     "steps": races.steps,
+    "adapters": adapters.collecting,
     "decoding": races.decoding,
     "training": races.training,
     "tuning": waits.to_tune,
