@@ -9,6 +9,9 @@ import gymnasium as gym
 import pytest
 import torch
 
+from mrsa_experiments.scoring.cells import ScoreCell
+from mrsa_experiments.scoring.learner import Learner
+from mrsa_experiments.scoring.tasks import TASKS, Window
 from mrsa_gym import evaluate
 
 ROOT = Path(__file__).parents[2]
@@ -68,25 +71,36 @@ def test_sensing_the_rain_pays(printed_by):
     assert agnostic + 0.005 < sfp < 1 / 3
 
 
-@pytest.mark.parametrize(
-    ("name", "budget"),
-    [("torch_loop", {"updates": 20}), ("torchrl_ppo", {"updates": 3, "slots": 200})],
-)
-def test_a_loop_of_ones_own_learns(name, budget):
-    found = evaluate(example(name)["train"](**budget), "code", slots=20_000)
+def test_a_loop_of_ones_own_learns():
+    found = evaluate(example("torch_loop")["train"](updates=20), "code", slots=20_000)
     assert 0.45 < found.throughput < 0.545  # An untrained network delivers about 0.40.
     assert not found.centralised
 
 
-def test_the_reference_models_are_trained_once_and_scored_as_decentralised():
-    script = example("reference_scores")["scores"].__globals__
-    script.update(STEPS=dict.fromkeys(script["STEPS"], 1), SEEDS=[0], RELAYS=32)
-    rows = script["scores"]("forward", slots=100)
-    assert [(row["kind"], row["centralised"]) for row in rows[2:]] == [("own", False)] * 3
-    file = Path(rows[-1]["policy"].removeprefix("sb3:"))
-    written = file.stat().st_mtime_ns
-    script["trained"]([*script["STEPS"]][-1], "forward", 0)
-    assert file.stat().st_mtime_ns == written
+@pytest.mark.parametrize(
+    ("file", "function"),
+    [
+        *(("benchmarl_references", name) for name in ("ippo", "mappo", "vdn", "qmix")),
+        ("sb3_references", "ppo"),
+        ("sb3_references", "recurrent_ppo"),
+        ("our_reference", "learn"),
+        ("own_learner", "learn"),
+    ],
+)
+def test_a_learner_is_scored_within_its_budget(file, function, monkeypatch):
+    if "benchmarl" in file:
+        pytest.importorskip("benchmarl")
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.setitem(TASKS, "coding", TASKS["coding"]._replace(window=Window(64, 20, 100)))
+    # Our trainer first lets its networks idle, to set their clocks apart.
+    budget, idle = (100_000, 256 * 64) if file == "our_reference" else (16_000, 0)
+    cell = ScoreCell(Learner.of(f"{file}:{function}"), "coding", seed=100, budget=budget)
+    with cell.learner.loaded() as learn:
+        learn.__globals__.update(ENVS=200, BATCH=4000, RELAYS=64)  # for more updates in few slots
+    run = cell.run().results
+    assert 0.44 < run.reward < 0.545  # An untrained network delivers about 0.41.
+    assert 0.9 * budget < run.slots_stepped - idle <= budget
+    assert not run.centralised
 
 
 def test_the_page_leads_from_nothing_to_a_row_in_the_benchmark(mrsa, capsys):

@@ -1,0 +1,43 @@
+"""PPO and RecurrentPPO from Stable-Baselines3. From the shell, in this folder:
+
+mrsa score sb3_references:ppo
+"""
+
+import torch
+from sb3_contrib import RecurrentPPO
+from stable_baselines3 import PPO
+
+import mrsa_agents
+
+RELAYS, ROLLOUT = 800, 48  # relays side by side, and their slots between updates
+
+
+def ppo(scenario, seed, slots, lr=0.01):
+    return learn(PPO, "MlpPolicy", scenario, seed, slots, lr, net_arch=[32, 32])
+
+
+def recurrent_ppo(scenario, seed, slots, lr=0.01):
+    network = {"lstm_hidden_size": 16, "net_arch": [32], "enable_critic_lstm": False}
+    return learn(RecurrentPPO, "MlpLstmPolicy", scenario, seed, slots, lr, **network)
+
+
+def learn(algorithm, policy, scenario, seed, slots, lr, **network):
+    torch.set_num_threads(1)
+    envs = min(RELAYS // scenario.relays, slots // ROLLOUT)
+    env = mrsa_agents.make_vec_env(scenario, envs, per_relay=True, shaped=True)
+    model = algorithm(
+        policy,
+        env,
+        learning_rate=lambda left: lr * left,
+        n_steps=ROLLOUT,
+        batch_size=env.num_envs * ROLLOUT // 12,
+        n_epochs=1,
+        gamma=0 if scenario.has_budget else 0.98,  # There, no action outlasts its slot.
+        gae_lambda=0.8,
+        ent_coef=0.01,
+        policy_kwargs={"activation_fn": torch.nn.ReLU, **network},
+        seed=seed * RELAYS,  # Network i gets this + i, and two runs should share no traffic.
+        device="cpu",
+    )
+    model.learn((slots - slots % (envs * ROLLOUT)) * scenario.relays)  # in steps of one relay
+    return mrsa_agents.from_sb3(model, scenario)
