@@ -57,6 +57,8 @@ def score(
     numbers = list(dict.fromkeys(numbers))
     check_size(len(chosen) * len(numbers))
     budget, processes = values.whole("budget", budget, 1, limits.SLOTS), job_count(jobs)
+    if jobs is not None and scheduler:
+        raise InputError("jobs counts local processes, and a scheduler has its own; give only one")
     learner = Learner.of(learn)
     name = name or learner.name
     folder = folder_of(name, out)

@@ -62,7 +62,7 @@ class Learner:
             sys.path[:] = before
 
     def _forget_other_versions(self) -> None:
-        for module in _imported:
+        for module in *_imported, *self.sources:
             sys.modules.pop(module, None)
         _imported.clear()
         importlib.invalidate_caches()

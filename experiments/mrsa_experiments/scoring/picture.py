@@ -23,35 +23,34 @@ def draw_cards(path: Path, cards: Sequence[Card], own: Card | None) -> None:
     """The row of the card `own` stands out."""
     tasks = cards[0].tasks
     size = max(2.7 + 1.1 * len(tasks), 6), 1.4 + 0.36 * len(cards)
+    shades = [_OWN_ROW if card is own else "white" for card in cards]
     with figure(path, size=size) as drawing:
         panels = drawing.subplots(1, 1 + len(tasks), sharey=True)
         overall = [None if c.iqm is None else Estimate(c.iqm, c.iqm_ci95) for c in cards]
-        _draw_panel(panels[0], overall)
+        _draw_panel(panels[0], overall, shades)
         panels[0].set_title("all tasks\n(IQM)", weight="bold")
         for axes, task in zip(panels[1:], tasks, strict=True):
-            _draw_panel(axes, [card.mean(task) for card in cards])
+            _draw_panel(axes, [card.mean(task) for card in cards], shades)
             axes.set_title(task, weight="bold")
             ceiling = TASKS[task].score(TASKS[task].ceiling)
             axes.set_xlabel(f"ceiling {ceiling:.2f}", fontsize=8, color=_QUIET)
         panels[0].set_yticks(range(len(cards)), [plain(label(card)) for card in cards])
         panels[0].set_ylim(len(cards) - 0.5, -0.5)
-        for row, card in enumerate(cards):
-            if card is own:
-                panels[0].get_yticklabels()[row].set_weight("bold")
-                for axes in panels:
-                    axes.axhspan(row - 0.5, row + 0.5, color=_OWN_ROW, linewidth=0, zorder=0)
+        for name, card in zip(panels[0].get_yticklabels(), cards, strict=True):
+            name.set_fontweight("bold" if card is own else "normal")
         marked = "\n* departs from the protocol" * any(card.departures for card in cards)
         drawing.supxlabel(_SCALE + marked, fontsize=9, color=_QUIET)
 
 
-def _draw_panel(axes: Axes, estimates: Sequence[Estimate | None]) -> None:
+def _draw_panel(axes: Axes, estimates: Sequence[Estimate | None], shades: Sequence[str]) -> None:
     axes.set(xlim=(_LOWEST, _HIGHEST), xticks=[0, 1])
     axes.grid(False)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     axes.axvline(0, color="black", linewidth=0.8, zorder=3)
     axes.axvline(1, color="#888888", linewidth=0.8, linestyle=(0, (2, 2)), zorder=3)
-    for row, estimate in enumerate(estimates):
+    for row, (estimate, shade) in enumerate(zip(estimates, shades, strict=True)):
+        axes.axhspan(row - 0.5, row + 0.5, color=shade, linewidth=0, zorder=0)
         if estimate is None:
             axes.text(0.08, row, "failed", va="center", fontsize=9, style="italic")
             continue
@@ -68,4 +67,6 @@ def _draw_panel(axes: Axes, estimates: Sequence[Estimate | None]) -> None:
         text = f"{mean:z.{2 if abs(mean) < 10 else 0}f}".replace("-", "−")
         side, place = ("right", -0.08) if above else ("left", 0.08)
         written = axes.text(place, row, text, ha=side, va="center_baseline", fontsize=9)
-        written.set(color=colour, zorder=5, path_effects=[withStroke(linewidth=3, foreground="w")])
+        written.set(
+            color=colour, zorder=5, path_effects=[withStroke(linewidth=3, foreground=shade)]
+        )

@@ -76,7 +76,7 @@ class Cell:
         if self.seed is None:
             return [self.key]
         second_try = {"extra_steps": 0 if "steps" in self.hyperparameters else 6_000_000}
-        defaults = {}, _FIRST_DEFAULTS, _SECOND_DEFAULTS | second_try
+        defaults: list[Settings] = [{}, _FIRST_DEFAULTS, _SECOND_DEFAULTS | second_try]
         return [self._key(each | self.hyperparameters) for each in defaults]
 
     def _key(self, hyperparameters: Settings) -> str:
