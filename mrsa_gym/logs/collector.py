@@ -10,7 +10,7 @@ from mrsa_gym.logs import cells
 from mrsa_gym.logs.cells import POSSIBLE_RSSI, POSSIBLE_SNR
 from mrsa_gym.logs.fields import Named
 from mrsa_gym.logs.records import Reception, Record
-from mrsa_gym.logs.report import NO_RECEPTIONS, Report
+from mrsa_gym.logs.report import NO_GATEWAY_ID, NO_RECEPTIONS, Report
 from mrsa_gym.logs.times import Clock
 
 
@@ -62,7 +62,8 @@ class Collector:
         for reception in sound:
             self._add_reception(reception, line, needs_reading)
         if len(self.record) == before:
-            self.report.skip(NO_RECEPTIONS, not corrupt)
+            lacks_id = any(not each.gateway and cells.number(each.rssi) for each in sound)
+            self.report.skip(NO_GATEWAY_ID if lacks_id else NO_RECEPTIONS, not corrupt)
             return
         self.clock.add(record.time, line)
         self.content.append(hash(record.content))

@@ -44,7 +44,7 @@ NAMES = {
         "data_rate": "dr datarate datr datarateindex spreading",
         "simulated": "simulated",
         "crc": "crcstatus crc crcok crcvalid stat status",
-        "type": "mtype messagetype msgtype frametype type direction",
+        "type": "mtype messagetype msgtype frametype type direction category",
         "address": "devaddr deviceaddress",
         "join": "devnonce",
     }.items()
@@ -108,7 +108,7 @@ def meanings(column: str, named: Named = ()) -> dict[str, tuple[int, ...]]:
 
     The lowest rank is the best, and it starts below 0 if the user named the column.
     """
-    parts = UNIT.sub("", column[:_LONGEST_NAME]).split(".")
+    parts = re.split("[./]", UNIT.sub("", column[:_LONGEST_NAME]))
     keys = [field_key(part) for part in parts]
     endings = ["".join(keys[start:]) for start in range(len(keys))]
     own: dict[str, tuple[int, ...]] = {

@@ -93,7 +93,9 @@ class Layout:
         lacking = [field for field in needed if field not in self.choice.columns]
         pairs = [f"{field}=NAME" for field in lacking if self.choice.could_supply(field)]
         remedy = f"say which is which, as in --columns {','.join(pairs)}"
-        if "gateway" in lacking and "gateway=NAME" not in pairs:
+        if any(str(cell).startswith("[{") for row in self.choice.sample for cell in row.values()):
+            remedy = "a list inside a cell is not read, so export the log as JSON"
+        elif "gateway" in lacking and "gateway=NAME" not in pairs:
             remedy = "none seems to name a gateway, so export the log with its gateways' ids"
         elif not pairs:
             remedy = "export the log with more of its fields"
@@ -192,7 +194,7 @@ def _is_field(name: str, named: Named) -> bool:
     """False also for one of several, like rxInfo.0.gatewayID and roof.rssi, but not rxInfo.rssi."""
     ranks = meanings(name, named).values()
     is_labelled = _SIGNAL.search(name) and not re.search("(?i)rx_?(info|metadata)|gws", name)
-    is_one_of_several = "." in name and (re.search(r"\d", name) or is_labelled)
+    is_one_of_several = re.search("[./]", name) and (re.search(r"\d", name) or is_labelled)
     return bool(ranks) and (min(ranks)[0] < 0 or not is_one_of_several)
 
 
@@ -224,7 +226,7 @@ def _attach_gateway_columns(
     candidates = []
     for index, name in names.items():
         if place := _NUMBERED.fullmatch(name):
-            key = field_key(name.replace(place[1], "").rstrip(".").rpartition(".")[2])
+            key = field_key(re.split("[./]", name.replace(place[1], "").rstrip("./"))[-1])
             key, filled = key.removeprefix("rxinfo"), _filled(sample, index)
             holds_ids = not (filled and all(map(_FLAG_OR_READING.fullmatch, filled)))
             if key in NAMES["gateway"] and holds_ids:
@@ -247,11 +249,8 @@ def _bare_columns(
     named = [index for index, name in candidates.items() if _GATEWAY.fullmatch(name)]
     readings = {index: _readings(sample, index) for index in (candidates if by_values else named)}
     named = [index for index in named if readings[index] is not None]  # unlike gateway_model
-    like_rssi = [
-        index
-        for index, values in readings.items()
-        if field_key(names[index]) and values and _are_rssi(values)
-    ]
+    medians = {c: statistics.median(v) for c, v in readings.items() if v and max(v) < 0}
+    like_rssi = [c for c in medians if medians[c] <= _STRONGEST_RSSI and field_key(names[c])]
     chosen = {*named, *like_rssi}
     if not named and len(like_rssi) < 2:
         return [], ""
@@ -272,7 +271,3 @@ def _readings(sample: Rows, column: Any) -> list[float] | None:
     if len(numbers) < len(filled) / 2:
         return None
     return [value for value in numbers if value != 0 and value > -170]
-
-
-def _are_rssi(values: Sequence[float]) -> bool:
-    return max(values) < 0 and statistics.median(values) <= _STRONGEST_RSSI

@@ -34,6 +34,12 @@ class _Records:
     def is_numbered(self) -> np.ndarray:
         return ~np.isnan(self.counter) | (self.packet_id != 0)
 
+    @property
+    def copy_seconds(self) -> float:
+        """With times to the minute, the receptions of one packet may fall into two minutes."""
+        known = self.seconds[~np.isnan(self.seconds)]
+        return 60.0 if len(known) and not np.any(known % 60) else SAME_COUNTER_SECONDS
+
 
 def number_packets(collector: Collector) -> tuple[np.ndarray, np.ndarray | None]:
     """The packet of each record, from the earliest and -1 for a repeat, and the packets' times."""
@@ -97,15 +103,9 @@ def _without_repeats(records: _Records, content: np.ndarray, report: Report) -> 
     return kept
 
 
-def _same_counter_seconds(seconds: np.ndarray) -> float:
-    """With times to the minute, the receptions of one packet may fall into two minutes."""
-    known = seconds[~np.isnan(seconds)]
-    return 60.0 if len(known) and not np.any(known % 60) else SAME_COUNTER_SECONDS
-
-
 def _share_ids(records: _Records, *, trusts_ids: bool) -> None:
     """Give one id to the copies of a packet, which each file, stage or late copy may name anew."""
-    window = _same_counter_seconds(records.seconds)
+    window = records.copy_seconds
     order = np.lexsort((records.seconds, records.counter, records.device))
     starts = _starts(records.device[order], records.counter[order])
     starts[1:] |= ~(np.diff(records.seconds[order]) <= window)
@@ -168,8 +168,7 @@ def _join(
         is_unique = (has_id | ~is_whole) & records.is_numbered
     else:
         moment, is_unique = seconds, has_id
-    numbered_window = _same_counter_seconds(records.seconds)
-    window = np.where(records.is_numbered, numbered_window, NO_COUNTER_SECONDS)
+    window = np.where(records.is_numbered, records.copy_seconds, NO_COUNTER_SECONDS)
     # Records of whole uplinks are only copies of each other if they name one device.
     window[is_whole & ~has_id] = SAME_COUNTER_SECONDS * (records.device != 0)[is_whole & ~has_id]
     if is_unique.any() and not _labels_recur(label, moment, is_unique, receptions):

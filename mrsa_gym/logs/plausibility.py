@@ -1,5 +1,6 @@
 """Signs that a log was misread, although nothing in it was refused."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 
@@ -30,19 +31,20 @@ def doubts(log: GatewayLog, collector: Collector, merged: int) -> Iterator[str]:
     were_joined = not np.all(collector.is_whole)
     is_shared = np.bincount(log._packet)[log._packet] > 1
     shared = np.add.reduceat(is_shared, np.cumsum(log.heard) - log.heard, dtype=int)
-    loners = np.flatnonzero(
-        (shared <= log.heard / 100) & (log.heard > max(_MANY, log.packets / 10))
-    )
+    is_busy = log.heard > max(_MANY, log.packets / 10)
+    loners = np.flatnonzero(is_busy & (shared <= log.heard / 100))
     if gateways > 1 and not is_shared.any():
         yield f"the {gateways:,} gateways share no packet, so nothing seems to be heard twice"
     elif gateways > 1 and were_joined and len(loners):
         yield f"{log.gateways[loners[0]]} shares hardly a packet with another gateway"
     elif collector.report.late_copies > max(2, log.packets / 10):
         yield "many packets recur within a minute, as if they were copies with other clocks"
-    # Real gateways come several to a table, and one of them misses a packet now and then.
-    guessed = sorted(collector.report.guessed.intersection(log.gateways))
-    if len(guessed) == 1 or (guessed and log.receptions(guessed)[0].all()):
-        yield f"only a column's name suggests that {listing(map(repr, guessed))} is a gateway"
+    # Gateways come several to a table, and differ from the places of a list, which fill in turn.
+    guessed = sorted(collector.report.guessed.intersection(log.gateways), key=log.gateways.index)
+    heard = log.receptions(guessed)[0]
+    fill_in_turn = re.search(r"\d", "".join(guessed)) and np.all(heard[:, :-1] >= heard[:, 1:])
+    if len(guessed) == 1 or (guessed and heard.all()) or fill_in_turn:
+        yield f"only parts of column names suggest these gateways: {listing(guessed)}"
     if gateways > max(_MANY, receptions / 2):
         yield "most receptions name a gateway of their own"
     is_unnumbered = np.isnan(collector.counter).all() and not np.any(collector.packet_id)

@@ -54,6 +54,8 @@ def is_corrupt(choice: Choice, row: Row) -> bool:
 
 def _other_kind(choice: Choice, row: Row, field: Callable[[str], object]) -> str:
     for column in choice.columns.get("type", ()):
+        if row.get(column) in (0, "0", "000") and choice.names[column].lower().endswith("mtype"):
+            return JOINS  # by LoRaWAN's own number
         if kind := _OTHER_TYPE.fullmatch(str(row.get(column))):
             return JOINS if kind["join"] else "downlinks"
     is_join_frame = field("device") is None and _JOIN_FRAME.fullmatch(str(field("payload")))

@@ -9,6 +9,7 @@ from mrsa_gym.logs.cells import printable, shown
 
 REPEAT = "repeats of an earlier record"
 NO_RECEPTIONS = "records without receptions"
+NO_GATEWAY_ID = "records without a gateway id"
 JOINS = "join events"
 CUT_OFF = "records cut off at the end of the file"
 

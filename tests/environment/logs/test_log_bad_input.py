@@ -186,6 +186,8 @@ REFUSED = {
     "empty": ("", "is empty"),
     "blank": (" \n\n", "is empty"),
     "empty array": ("[]", "no uplink"),
+    "no ids": (f"{HEADER}1,,-90\n", "records without a gateway id: 1"),
+    "list in a cell": ('time,fcnt,rx\n1,1,"[{""rssi"": -90}]"\n', "export the log as JSON"),
     "header only": (HEADER, "no uplink"),
     "binary": (random.Random(0).randbytes(4096), "binary"),
     "workbook": (b"PK\x03\x04" + bytes(40), "save the sheet as CSV"),

@@ -137,8 +137,9 @@ def test_relays_that_share_no_packet_are_a_warning_too():
         ("time,gateway,rssi", lambda h: f"{h.time:%F %H:00},{h.gateway},{h.rssi}", "too coarse"),
         ("fcnt,gateway,rssi", lambda h: f"{h.count},{h.gateway},{-h.rssi}", "RSSI values lie"),
         ("time,fcnt,gateway,rssi", lambda h: f"soon,{h.count},{h.gateway},-90", "unreadable times"),
-        ("time,ED RSSI", lambda h: f"{h.iso},{h.rssi}", "'ED' is a gateway"),
-        ("time,up_rssi,down_rssi", lambda h: f"{h.iso},{h.rssi},-70", "'down', 'up' is a gateway"),
+        ("time,ED RSSI", lambda h: f"{h.iso},{h.rssi}", "these gateways: ED;"),
+        ("time,up_rssi,down_rssi", lambda h: f"{h.iso},{h.rssi},-70", "these gateways: down, up;"),
+        ("time,rssi_0,rssi_1", lambda h: f"{h.iso},-90,{h.count % 2 * '-99'}", "gateways: 0, 1;"),
         (
             "time,node,fcnt,gw1,gw2",
             lambda h: f"{h.count},x,0,-90,-91",

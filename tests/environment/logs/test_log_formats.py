@@ -165,6 +165,7 @@ def test_devices_without_a_name_may_share_a_counter(read):
     ("column", "uplink", "other", "reason"),
     [
         ("MType", "UNCONF_DATA_UP", "JOIN_REQUEST", "join events"),
+        ("mtype", "010", "000", "join events"),
         ("direction", "up", "down", "downlinks"),
         ("DevNonce", "", "00A1", "join events"),
         ("phyPayload", "QAE=", "AAEAAAAAAAAAAgAAAAAAAAADAAQFBgc=", "join events"),
@@ -246,6 +247,7 @@ def test_csv_styles(read, name, style):
             "b,-95,a,-90\na,-91,,",
             ("a", "b"),
         ),
+        ("up/0/gateway,up/0/rssi,up/1/gateway,up/1/rssi\nb,-95,a,-90\na,-91,,", ("a", "b")),
         ("fCnt,rxInfo.gatewayID,rxInfo.rssi\n1,a,-90\n1,b,-95\n2,a,-91", ("a", "b")),
         ("packet,gateway,rssi\n1,a,-90\n2,a,-91\n1,b,-95\n2,b,", ("a", "b")),
         ("time,gateway,rssi\n1.00,a,-90\n1.05,b,-95\n2.00,a,-91", ("a", "b")),
