@@ -68,7 +68,7 @@ class Choice:
             field: columns[: 1 if field in self.forced else None]
             for field, columns in self._by_name.items()
         }
-        self.dropped: dict[str, list[Any]] = defaultdict(list)  # with the name of a field only
+        self.dropped: dict[str, list[Any]] = defaultdict(list)  # for their values, by field
 
     def value(self, field: str, row: Row) -> Any:
         for column in self.columns.get(field, ()):
