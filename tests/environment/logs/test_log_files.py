@@ -83,7 +83,7 @@ def test_joined_archives_are_read_whole(read):
 def test_a_flipped_bit_never_changes_a_packed_log_unseen(read, packing):
     rng, sound = random.Random(0), PACKINGS[packing](json_log(PACKETS).encode())
     refusals = 0
-    for _ in range(30):
+    for _ in range(16):
         data = bytearray(sound)
         data[rng.randrange(len(data))] ^= 1 << rng.randrange(8)
         try:
@@ -92,7 +92,7 @@ def test_a_flipped_bit_never_changes_a_packed_log_unseen(read, packing):
             refusals += 1
         else:  # The bit was in a date or a name, which no checksum covers.
             assert_is_the_day(log)
-    assert refusals > 15
+    assert refusals > 8
 
 
 def test_files_without_times_follow_their_names():

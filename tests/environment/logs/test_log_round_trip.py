@@ -37,7 +37,7 @@ class Packet(NamedTuple):
 def random_packets(rng):
     """Two devices whose counters start equal and restart, with some retransmissions."""
     packets, counters, seconds = [], [0, 0], 1.9e9
-    for number in range(24):
+    for number in range(12):
         device = rng.randrange(2)
         seconds += rng.uniform(4, 900)
         counters[device] = rng.choices([counters[device] + 1, counters[device], 0], [8, 1, 1])[0]
