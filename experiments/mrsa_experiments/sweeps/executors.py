@@ -1,17 +1,28 @@
 """Where cells run: on the local cores, or on a Dask cluster."""
 
+import contextlib
+import functools
+import math
+import multiprocessing.util
 import os
+import queue
+import threading
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.externals import loky
 
 from mrsa_experiments.sweeps.work import Outcome, Work, run_cell
 from mrsa_gym import InputError
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _POLL_SECONDS = 10, 1
+_DESERTED_SECONDS = 300  # Time for a cluster to replace its last worker.
+_DESERTED = Outcome(error="the cluster lost all its workers, and none came back")
+_CHILD_IN_USE = threading.Lock()
 _KILLED = Outcome(error="its process was killed; it may need more RAM")
 Finished = Iterator[tuple[Work, Outcome]]
 
@@ -51,29 +62,58 @@ def on_cluster(cells: Sequence[Work], address: str) -> Finished:
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
         ) from None
     with client:
-        suspects = []
-        for cell, outcome in _submitted(cells, client):
-            if outcome is _KILLED and len(cells) > 1:
-                suspects.append(cell)
-            else:
-                yield cell, outcome
-        # Dask blames every cell that waited on a worker that died. Alone, only the culprit fails.
-        for cell in suspects:
-            yield from _submitted([cell], client)
+        left = {client.submit(_in_child_process, cell, pure=False): cell for cell in cells}
+        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in left:
+            future.add_done_callback(done.put)
+        last_worker_seen = math.inf  # A cluster may take any time to bring up its first worker.
+        while left and time.monotonic() < last_worker_seen + _DESERTED_SECONDS:
+            with contextlib.suppress(OSError):  # Dask cancels the cells if the scheduler is gone.
+                if client.status == "running" and client.nthreads():
+                    last_worker_seen = time.monotonic()
+            with contextlib.suppress(queue.Empty):
+                future = done.get(timeout=_POLL_SECONDS)
+                yield left.pop(future), _outcome(future)
+        yield from ((cell, _DESERTED) for cell in left.values())
 
 
-def _submitted(cells: Sequence[Work], client: Any) -> Finished:
-    from distributed import KilledWorker, as_completed
+def _outcome(future: Any) -> Outcome:
+    try:
+        return future.result()
+    except Exception as error:
+        return Outcome(error=f"{type(error).__name__}: {error}".partition("\n")[0])
 
-    futures = {client.submit(run_cell, cell, pure=False): cell for cell in cells}
-    for future in as_completed(futures, loop=client.loop):
+
+def _in_child_process(cell: Work) -> Outcome:
+    """On a Dask worker, which must outlive the cell: a cluster gives up on one that keeps dying."""
+    with _CHILD_IN_USE:
         try:
-            outcome = future.result()
-        except KilledWorker:
-            outcome = _KILLED
-        except Exception as error:
-            outcome = Outcome(error=f"{type(error).__name__}: {error}".partition("\n")[0])
-        yield futures.pop(future), outcome
+            return _child().submit(_numbered, 0, cell, Path.cwd()).result()[1]
+        except BrokenProcessPool:
+            _child.cache_clear()
+            return _KILLED
+
+
+@functools.cache
+def _child() -> loky.ProcessPoolExecutor:
+    multiprocessing.current_process().daemon = False  # Otherwise a worker may have no children.
+    child = loky.ProcessPoolExecutor(1, initializer=_end_with_parent)
+    stop = functools.partial(child.shutdown, kill_workers=True)
+    # A worker that closes would wait for its child, and `atexit` comes too late for that.
+    multiprocessing.util.Finalize(None, stop, exitpriority=100)
+    return child
+
+
+def _end_with_parent() -> None:
+    """A worker that is killed cannot end its child, so the child keeps watch."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_POLL_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _numbered(number: int, cell: Work, folder: Path) -> tuple[int, Outcome]:

@@ -8,10 +8,10 @@ import threading
 import time
 from pathlib import Path
 
-import dask
 from distributed import Client, LocalCluster
 
 from mrsa_experiments.cli import main
+from mrsa_experiments.sweeps import executors
 from mrsa_experiments.sweeps.grid import Sweep
 from mrsa_experiments.sweeps.work import run_cell
 from mrsa_gym import Scenario, load_scenario
@@ -71,21 +71,30 @@ def test_a_cell_that_fails_or_dies_does_not_end_the_others(capsys, monkeypatch):
     assert "killed" in errors["fatal:policy"]
 
 
-def test_a_cell_that_kills_its_dask_worker_fails_alone(capsys):
+def test_a_cell_that_kills_its_process_leaves_the_only_dask_worker_alive(capsys):
     Path("fatal.py").write_text("import os\ndef policy(rows): os._exit(1)\n")
-    # The first death is the last, which saves restarts, and every cell waits on the one worker.
-    settings = {"allowed-failures": 0, "worker-saturation": float("inf")}
-    with (
-        dask.config.set({f"distributed.scheduler.{key}": v for key, v in settings.items()}),
-        LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
-    ):
+    with LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster:
+        workers = set(cluster.scheduler.workers)
         policies = "--policy", "fatal:policy", "--policy", "sfp", "--policy", "forward-all"
         more = "--slots", "4000", "--seeds", "none", "--scheduler", cluster.scheduler_address
         assert main(["sweep", "forward", *policies, *more, "--json"]) == 1
+        assert set(cluster.scheduler.workers) == workers
     found = json.loads(capsys.readouterr().out)
     assert [row["policy"] for row in found["rows"]] == ["sfp", "forward-all"]
     (failure,) = found["failed"]
     assert (failure["policy"], "killed" in failure["error"]) == ("fatal:policy", True)
+
+
+def test_a_cluster_that_loses_every_worker_ends_the_sweep(monkeypatch):
+    monkeypatch.setattr(executors, "_DESERTED_SECONDS", 0.5)
+    monkeypatch.setattr(executors, "_POLL_SECONDS", 0.05)
+    monkeypatch.setattr(executors, "_in_child_process", time.sleep)
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **LOOPBACK
+    ) as cluster:
+        threading.Timer(0.5, cluster.scale, [0]).start()
+        ((_, outcome),) = executors.on_cluster([2], cluster.scheduler_address)
+    assert "lost all its workers" in outcome.error
 
 
 def test_the_key_of_a_cell_with_a_log_of_one_file_is_the_released_one():
