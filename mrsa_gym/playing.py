@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mrsa_gym.errors import InputError
+from mrsa_gym.features import DECODED
 from mrsa_gym.inputs import limits
 from mrsa_gym.kernel import rollout, step, threads
 from mrsa_gym.kernel.jit import Pointer, specialised
@@ -158,7 +159,7 @@ class Match:
         A plain, decentralised policy is shown only the rows of relays that decoded a packet.
         """
         rows, actions = self._rows, self.simulator.scenario.actions
-        asked = np.arange(len(rows)) if self._shows_all else (rows[:, 0] > 0).nonzero()[0]
+        asked = np.arange(len(rows)) if self._shows_all else (rows[:, DECODED] > 0).nonzero()[0]
         shown, table = rows.take(asked, axis=0), np.empty((0, actions))
         if len(asked):
             table, self._state = answer(self._policy, shown, self._state)

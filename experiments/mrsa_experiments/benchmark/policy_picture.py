@@ -12,6 +12,7 @@ from mrsa_baselines.rules.classes import Classes, classes_of
 from mrsa_experiments.benchmark.weather_picture import draw_weather
 from mrsa_experiments.plotting import COLOURS, figure, plain
 from mrsa_gym import Features, Scenario
+from mrsa_gym.features import DECODED
 from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy, is_centralised
 from mrsa_gym.seeds import Purpose
@@ -61,7 +62,8 @@ def _decisions(policy: Policy, scenario: Scenario) -> tuple[np.ndarray, np.ndarr
     match = Match(simulator, Purpose.TUNING, 0).start(policy, is_centralised(policy, scenario))
     match.totals(_SETTLING)
     rows, table = map(np.concatenate, zip(*(match.step() for _ in range(_WATCHED)), strict=True))
-    return rows[rows[:, 0] > 0], table[rows[:, 0] > 0]
+    decoded = rows[:, DECODED] > 0
+    return rows[decoded], table[decoded]
 
 
 def _draw_bars(axes: Axes, lengths: np.ndarray, table: np.ndarray, longest: int) -> None:

@@ -1,10 +1,14 @@
 """Compare policies on the same traffic, beside the bounds.
 
+A rule is a hand-designed heuristic policy, and an agent a trained one. The ceiling is a proven
+bound on every policy whose relays act on their own observations.
+
 examples:
   mrsa bench code                     every baseline, and the shipped agent
   mrsa bench forward --rate 0.6 --policy sfp --policy my_file:policy --out results/mine
   mrsa bench code --policy runs/a --policy runs/b --policy hybrid
   mrsa bench --suite                  every named scenario; takes some minutes
+  mrsa bench --suite --policy sfp --policy my_file:policy --out results/suite
 """
 
 import argparse
