@@ -12,7 +12,7 @@ from mrsa_baselines.tuning.held_out import parts_of
 from mrsa_baselines.tuning.paired import beats, samples_of
 from mrsa_baselines.tuning.search import Evaluator
 from mrsa_baselines.tuning.splits import best_split, own_split
-from mrsa_baselines.tuning.time_share import clock_pays, time_share
+from mrsa_baselines.tuning.time_share import clock_pays, time_share, time_share_hybrid
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import unknown
 from mrsa_gym.inputs import limits, values
@@ -34,9 +34,25 @@ _TUNED: dict[str, Callable[[Scenario], Policy]] = {
     "take-turns": tuning.take_turns,
     "time-share": time_share,
     "hybrid": tuning.hybrid,
+    "hybrid:time-share": time_share_hybrid,
     "filter": tuning.filter_rule,
 }
-NAMES = (*_PLAIN, *_TUNED, "rlc", "best-relay")
+NAMES = {
+    "forward-all": "Forwards every packet.",
+    "best-relay": "Only the relay that decodes most forwards, with the whole rate.",
+    "agnostic": "The paper's best table of forwarding probabilities without sensing.",
+    "sfp": "The best such table for the scenario's sensing, and unbounded buffers.",
+    "rlc": "The paper's random linear coding in frames; `rlc:80` names their length.",
+    "code-all": "Codes every packet. It needs a field.",
+    "threshold": "Tuned: forwards while the queue is shorter than a limit.",
+    "take-turns": "Tuned: the same, with one limit on a relay's turn and another off it.",
+    "take-turns:untuned": "Forwards what is likely new; the rest in turn or into an empty queue.",
+    "time-share": "Tuned, with memory: the relays count the slots and share them by a plan.",
+    "hybrid": "Tuned: mixes dropping, forwarding and coding, within limits.",
+    "hybrid:untuned": "Forwards what is likely new, and codes the rest.",
+    "hybrid:time-share": "Tuned, with memory: `hybrid`, searched from `time-share`.",
+    "filter": "Tuned, with memory: acts on its belief about the weather.",
+}
 _ROUGH_SLOTS, _NEAR = 400_000, 0.995
 # A search may starve a gateway that the later traffic needs. A small gain is not worth that risk.
 _WORTH_A_SPLIT = 1.005
@@ -88,10 +104,18 @@ class Entry:
 
 
 def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
-    """A baseline, fitted to the scenario. The tuned ones take some seconds.
+    """A baseline, fitted to a scenario. The tuned ones take some seconds.
 
-    `rlc:80` names a frame length. The endings `@own-split` and `@best-split` change the rate
-    split to that of the optimal SFP, and to the best that a search finds for the policy.
+    {names}
+
+    Args:
+        name: One of the above. The ending `@own-split` changes the rate split to that of the
+            optimal SFP, and `@best-split` to the best that a search finds for the policy.
+        scenario: A `Scenario`, a name from the suite or a TOML file.
+
+    Returns:
+        An `Entry`, which can be called or evaluated as the policy. Its `changes` are the keys that
+        the baseline sets for itself, and its `scenario` has them in force.
 
     >>> baseline("rlc", "code").changes
     {'buffer': 10, 'downlink': 'frame', 'deadline': None}
@@ -105,6 +129,11 @@ def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
     else:
         entry = _at_best_split(family, scenario) if split else _fit(family, scenario)
     return dataclasses.replace(entry, name=name, changes=_changes(scenario, entry.scenario))
+
+
+baseline.__doc__ = (baseline.__doc__ or "").replace(
+    "{names}", "\n    ".join(f"{name:<20}{summary}" for name, summary in NAMES.items())
+)
 
 
 def _changes(asked: Scenario, played: Scenario) -> dict[str, Any]:
@@ -134,6 +163,8 @@ def best_rule(scenario: Scenario, ending: str = "", memory: bool = False) -> Ent
     names = [name for name in names if name not in ("time-share", "filter")]
     if memory and (not scenario.has_budget or clock_pays(scenario)):
         names.append("time-share")
+    if memory and scenario.field and clock_pays(scenario):
+        names.append("hybrid:time-share")
     rules = [baseline(name + ending, scenario) for name in names]
     fit, check = parts_of(scenario)
     if fit is check:
@@ -189,7 +220,7 @@ def _plain_form(name: str, scenario: Scenario, ending: str) -> Entry:
 
 
 def _rlc(name: str, scenario: Scenario) -> Entry:
-    """A relay can add each packet to its combinations at once, so only those need memory."""
+    """A relay can add each packet to its combinations at once, so it holds only those."""
     fastest = relay_rates(scenario).max()
     if ":" in name:
         frame = values.whole("the frame in rlc:N", name.partition(":")[2], 1, limits.BUFFER)

@@ -4,6 +4,7 @@ import pytest
 import mrsa_agents
 from helpers import CHANNEL, standard_error
 from mrsa_baselines import NoExactValue, baseline, bounds, exact_throughput, theory
+from mrsa_baselines.catalogue import NAMES
 from mrsa_baselines.payloads import Decoder, encode
 from mrsa_gym import FORWARD, Features, InputError, Scenario, evaluate, load_scenario
 from mrsa_gym.scenario.split import relay_rates
@@ -43,6 +44,42 @@ def test_the_exact_value_lies_in_the_simulators_interval(settings):
     # Six 95% intervals would fail by chance one time in four; these are 99.7% ones.
     margin = (high - low) / 4
     assert low - margin < exact_throughput(policy, scenario) < high + margin
+
+
+def test_a_queue_that_fills_slowly_is_not_taken_for_settled():
+    scenario = Scenario(relays=1, load=0.04, rate=0.01, buffer=100)
+    assert exact("forward-all", scenario) == pytest.approx(0.01, abs=1e-5)
+
+
+def test_grants_that_drift_apart_are_averaged_over_their_beat():
+    def at(second):
+        rate = 0.25 + second
+        return exact(
+            "forward-all", Scenario(rate=rate, split=[0.25 / rate, second / rate], buffer=1)
+        )
+
+    assert at(0.2502) == pytest.approx(2 * at(0.2522) - at(0.2542), abs=2e-5)
+    with pytest.raises(NoExactValue, match="drifts"):
+        at(0.250004)
+
+
+def test_settling_the_queues_apart_first_changes_no_value(monkeypatch):
+    scenario = Scenario(relays=3, rate=0.7, buffer=8, split="equal")
+    together = exact("sfp", scenario)
+    monkeypatch.setattr("mrsa_baselines.exact.throughput._FEW_STATES", 0)
+    assert exact("sfp", scenario) == pytest.approx(together, abs=1e-5)
+
+
+def test_a_quick_exact_value_gives_up_on_long_work(monkeypatch):
+    monkeypatch.setattr("mrsa_baselines.exact.throughput._QUICK_WORK", 10**6)
+    with pytest.raises(NoExactValue, match="exact_throughput computes it"):
+        exact_throughput(baseline("sfp", "forward"), "forward", quick=True)
+    assert exact("sfp", "forward") == pytest.approx(0.4513, abs=3e-4)
+
+
+def test_help_explains_every_baseline_and_every_parameter():
+    assert all(f" {name} " in baseline.__doc__ for name in NAMES)
+    assert "erasure: ε" in theory.optimal_sfp.__doc__
 
 
 def test_a_trained_network_has_an_exact_value():

@@ -108,3 +108,20 @@ def test_only_a_search_with_memory_considers_time_sharing():
     assert best_rule(scenario, memory=True).name == "time-share"
     listed = ("time-share" in rule_names(load_scenario(name)) for name in ("crowd", "conjecture"))
     assert list(listed) == [True, False]
+
+
+def test_coding_on_top_of_time_sharing_beats_both():
+    scenario = load_scenario("code-tight", split="equal")
+    found = evaluate(baseline("hybrid:time-share", scenario), scenario, slots=500_000)
+    assert found.throughput > 0.486  # time-share delivers 0.481, and hybrid 0.473
+
+
+def test_theory_prints_the_plan_of_uneven_relays(mrsa):
+    found = mrsa("theory", "--relays", 3, "--erasure", "0.29,0.53,0.56", "--rate", 0.77)
+    plan, packets = found["optimal_plan"], overlaps(THREE)
+    delivered = 0
+    for row in plan["sets"]:
+        table = np.zeros((3, 2))
+        table[row["relays"], row["class"]] = 1
+        delivered += row["share"] * packets.throughput(table)
+    assert (plan["throughput"], delivered) == pytest.approx((0.6799, 0.6799), abs=5e-5)

@@ -4,20 +4,38 @@ import functools
 from typing import NamedTuple
 
 from mrsa_baselines.ceilings.hindsight import hindsight
+from mrsa_baselines.ceilings.lagrangian import lagrangian
 from mrsa_baselines.ceilings.shared_past import shared_past
 from mrsa_baselines.ceilings.upper_bounds import bounds
+from mrsa_baselines.rules.overlaps import told_overlaps
+from mrsa_baselines.rules.program import optimal_plan
 from mrsa_gym import Scenario, Uplink, load_scenario
 from mrsa_gym.scenario.loading import ScenarioLike
+from mrsa_gym.scenario.split import relay_rates
 
 
 class Ceiling(NamedTuple):
     throughput: float
     method: str
-    """'capacity', 'without coding', 'told the regime', 'shared past' or 'hindsight'."""
+    """The bound that gives it; see `ceiling`."""
 
 
 def ceiling(scenario: ScenarioLike = "code") -> Ceiling:
-    """What no decentralised policy exceeds, with or without memory.
+    """The throughput that no decentralised policy exceeds, with or without memory.
+
+    It holds for the scenario's own buffers and split. `method` names the lowest bound that applies:
+
+    | Method            | Applies to                                                     |
+    |-------------------|----------------------------------------------------------------|
+    | `capacity`        | everything: the rate, or what the relays collect               |
+    | `without coding`  | the on-off uplink without a field: the linear program          |
+    | `told the regime` | the same under weather                                         |
+    | `lagrangian`      | the on-off uplink without a field, in streams and frames       |
+    | `shared past`     | the same in streams with few relays and small buffers          |
+    | `hindsight`       | streams and frames with up to ten relays; a 95% bound          |
+
+    Args:
+        scenario: A `Scenario`, a name from the suite or a TOML file.
 
     >>> throughput, method = ceiling("tiny-buffer")
     >>> round(throughput, 4), method
@@ -33,10 +51,18 @@ def _lowest(scenario: Scenario, log: Uplink | None) -> Ceiling:
     general, formulas = bounds(scenario), scenario.formulas
     found: dict[str, float | None] = {"capacity": general.capacity}
     if formulas and not scenario.field:
-        found["told the regime" if formulas.switches else "without coding"] = general.uncoded
+        program = "told the regime" if formulas.switches else "without coding"
+        found[program] = general.uncoded
+        if not scenario.has_budget:
+            told = told_overlaps(formulas, scenario.sensing + 1)
+            plan = optimal_plan(told, relay_rates(scenario))
+            found[program] = plan.throughput
+            if not formulas.switches:
+                found["lagrangian"] = lagrangian(scenario, told, plan)
+                found["shared past"] = shared_past(scenario)
     if not scenario.has_budget:
-        found |= {"shared past": shared_past(scenario), "hindsight": hindsight(scenario)}
+        found["hindsight"] = hindsight(scenario)
         if found["hindsight"] is not None and not (formulas or log):
             found["capacity"] = scenario.rate  # What the relays collect is only an estimate here.
     proven = (Ceiling(value, method) for method, value in found.items() if value is not None)
-    return min(proven, key=lambda bound: bound.throughput)
+    return min(proven, key=lambda bound: round(bound.throughput, 8))  # A tie goes to the plainer.

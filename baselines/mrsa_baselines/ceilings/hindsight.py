@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from mrsa_baselines.ceilings.schedule import schedule_of
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation import half_width
 from mrsa_gym.kernel.jit import compiled, indices
@@ -17,6 +16,7 @@ _RUNS = 32
 _WORK = 2**27  # slots times relays times sets of relays
 _FEWEST_SLOTS, _MOST_SLOTS = 1000, 2**15  # in a run
 _WARM_UP = 0.1  # of a run
+_LATEST_START = 2**17
 
 
 def hindsight(scenario: Scenario) -> float | None:
@@ -35,21 +35,24 @@ def hindsight(scenario: Scenario) -> float | None:
     plain = scenario.replace(field="none", deadline=None)
     simulator = Simulator(plain, runs, purpose=Purpose.EVALUATION, stock=warm_up + slots)
     heard = Match(simulator, Purpose.EVALUATION, 0).simulator.block.heard[1 : 1 + warm_up + slots]
-    grants, room = schedule_of(scenario, len(heard))
-    staying, leaving = np.minimum(grants, room), room
+    latest = _LATEST_START // period * period if runs > 1 else 0
+    leaving = scenario.schedule.room(latest + len(heard))
+    staying = np.minimum(scenario.schedule.grants(latest + len(heard)), leaving)
     if scenario.in_frames:  # Nothing is carried over a frame's end.
         leaving[period - 1 :: period] = staying[period - 1 :: period]
+    # Each run meets the grants at another place, so that the interval covers their rounding.
+    starts = np.random.default_rng(0).integers(latest // period + 1, size=runs) * period
     cuts, collected = np.zeros((runs, len(heard))), np.zeros(runs)
-    for run in range(runs):
-        traffic = np.ascontiguousarray(heard[:, run])
-        _cheapest_cuts(traffic, staying, leaving, np.zeros(2**relays, np.int64), cuts[run])
+    for run, start in enumerate(starts):
+        traffic, costs = np.ascontiguousarray(heard[:, run]), np.zeros(2**relays, np.int64)
+        _cheapest_cuts(traffic, staying[start:], leaving[start:], costs, cuts[run])
         collected[run] = np.count_nonzero(traffic[warm_up:] == np.arange(relays)) / slots
     flows = (cuts[:, -1] - (cuts[:, warm_up - 1] if warm_up else 0)) / slots
     if runs == 1:  # A measurement may meet the grants in another phase, and end with empty buffers.
         return float(flows[0] + relays * scenario.buffer / slots)
-    if scenario.formulas and collected.std():  # The luck of the draw is known, and taken out.
-        luck = collected - uplink.added_throughput(relays).sum()
-        flows -= np.cov(flows, luck)[0, 1] / luck.var(ddof=1) * luck
+    if scenario.formulas and collected.std():  # A control variate, whose mean is known.
+        excess = collected - uplink.added_throughput(relays).sum()
+        flows -= np.cov(flows, excess)[0, 1] / excess.var(ddof=1) * excess
     return float(flows.mean() + half_width(flows))
 
 

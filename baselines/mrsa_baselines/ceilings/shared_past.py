@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrsa_baselines.ceilings.schedule import schedule_of
+from mrsa_baselines.exact.windows import fair_window, smooth_weights
 from mrsa_baselines.rules.overlaps import kinds_of
 from mrsa_gym import Scenario
 
@@ -13,13 +13,14 @@ _TOLERANCE = 2e-5
 
 
 def shared_past(scenario: Scenario) -> float | None:
-    """None unless it is a small stream without coding, on the paper's channel."""
-    formulas = scenario.formulas
-    if not formulas or formulas.switches or scenario.field or not scenario.is_stream:
+    """For the on-off uplink without a field. None unless it is a small stream."""
+    if not scenario.is_stream:
         return None
     states = (scenario.buffer + 1) ** scenario.relays
     work = states * 2**scenario.relays * (scenario.sensing + 1) + _OVERHEAD
-    previous, window = np.inf, _FIRST_WINDOW
+    previous, window = np.inf, max(_FIRST_WINDOW, fair_window(scenario) // 2)
+    if work * 2 * window > _MOST_WORK:  # One window alone proves nothing.
+        return None
     while work * window <= _MOST_WORK:
         value = _mean_gain(scenario, window)
         if abs(value - previous) < _TOLERANCE:
@@ -36,7 +37,7 @@ def _mean_gain(scenario: Scenario, window: int) -> float:
     place = lengths ** np.arange(relays)[::-1]
     grown = place @ np.minimum(queues + sets[:, :, None], lengths - 1)  # (sets, states)
     reward, arrivals = _choices(scenario, sets)
-    grants, room = schedule_of(scenario, 2 * window)
+    grants, room = scenario.schedule.grants(2 * window), scenario.schedule.room(2 * window)
 
     values, gains = np.zeros(queues.shape[1]), []
     for granted, fitting in zip(grants[::-1], room[::-1], strict=True):
@@ -46,8 +47,7 @@ def _mean_gain(scenario: Scenario, window: int) -> float:
         values = np.where(overflows, -np.inf, worth).max(axis=1).sum(axis=0)
         gains.append(values[0])
         values -= values[0]
-    # The grants are almost periodic. A smooth window averages their pattern out far faster.
-    return float(np.average(gains[window:], weights=np.hanning(window)))
+    return float(smooth_weights(window) @ gains[window:])
 
 
 def _choices(scenario: Scenario, sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,12 +18,22 @@ class Bounds(NamedTuple):
     capacity: float
     """min(R, S_ul)."""
     uncoded: float | None
-    """The optimal SFP with unbounded buffers and a free split, for relays that are alike on an
-    on-off uplink. Where that switches, they are told the regime."""
+    """The most that relays deliver without coding, with unbounded buffers and a free split. Under
+    weather they are told the regime. None on an uplink without formulas."""
 
 
 def bounds(scenario: ScenarioLike = "code") -> Bounds:
-    """By formula on the on-off uplink. Otherwise measured: for a log, on the part that is scored.
+    """The bounds that hold for any buffers and any split. `ceiling` is tighter.
+
+    They come from formulas on the on-off and the switching uplink. Otherwise they are measured:
+    for a log, on the part that is scored.
+
+    Args:
+        scenario: A `Scenario`, a name from the suite or a TOML file.
+
+    Returns:
+        `uplink_throughput`, the distinct packets that the relays decode; `capacity`, the smaller of
+        that and the rate; and `uncoded`, the optimum without coding, or None without formulas.
 
     >>> np.round(bounds("code"), 4)
     array([0.545 , 0.545 , 0.5193])

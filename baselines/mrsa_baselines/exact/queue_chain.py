@@ -1,80 +1,149 @@
-"""One slot of the Markov chain of all queue lengths, compiled."""
+"""The Markov chain of the queue lengths, slot by slot. Compiled.
+
+`acceptance` has shape (slots, relays, classes, lengths), and `grants` (slots, relays). Given the
+number of senders, the relays are independent, so each is applied in turn.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from mrsa_gym.kernel.jit import compiled
+from mrsa_gym.kernel.jit import compiled, indices, inlined
+
+
+class Slots(NamedTuple):
+    """The kinds of slot, by their number of senders."""
+
+    senders: np.ndarray
+    probability: np.ndarray
+    decoded: np.ndarray  # (kinds, relays) the chance of decoding one given packet
+    classes: np.ndarray
 
 
 @compiled
-def advance_queues(
-    distribution: np.ndarray,  # (states,) relay 0's queue length varies slowest
-    scratch: np.ndarray,
+def advance_apart(
+    marginals: np.ndarray,  # (relays, lengths)
     acceptance: np.ndarray,
-    grants: np.ndarray,  # (slots, relays)
-    uplink: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    entering: np.ndarray,
+    grants: np.ndarray,
+    uplink: Slots,
+    missed: np.ndarray,  # (kinds,) scratch
+    entering: np.ndarray,  # (slots,) out: the distinct packets queued, were the queues independent
+    growth: np.ndarray,  # (slots, relays) out: of the mean queue length
 ) -> None:
-    """Given the number of senders, the relays are independent, so each is applied in turn."""
     senders, probability, decoded, classes = uplink
-    slots, relays, _, lengths = acceptance.shape
-    states = len(distribution)
-    change, moved, missed, spare = scratch[0], scratch[1], scratch[2], scratch[3]
+    slots, relays, class_count, lengths = acceptance.shape
     for slot in range(slots):
-        for state in range(states):
-            change[state] = 0
-        for u in range(len(senders)):
-            for state in range(states):
-                moved[state] = missed[state] = distribution[state]
-            size = states
-            for k in range(relays):
-                accepted = acceptance[slot, k, classes[u]]
-                size //= lengths
-                _sum_out(missed, accepted, decoded[u, k], size)
-                _arrive(moved, spare, accepted, senders[u] * decoded[u, k])
-                moved, spare = spare, moved
-            entering[slot] += probability[u] * senders[u] * (1 - missed[0])
-            for state in range(states):
-                change[state] += probability[u] * (moved[state] - distribution[state])
-        for state in range(states):
-            moved[state] = distribution[state] + change[state]
+        missed[:] = 1
         for k in range(relays):
-            _depart(moved, spare, lengths, grants[slot, k])
-            moved, spare = spare, moved
-        for state in range(states):
-            distribution[state] = moved[state]
+            chances, rising = marginals[k], 0.0
+            for kind in range(class_count):
+                willing = 0.0
+                for length in indices(0, lengths):
+                    willing += chances[length] * acceptance[slot, k, kind, length]
+                for u in indices(0, len(senders)):
+                    missed[u] *= 1 - decoded[u, k] * willing * (classes[u] == kind)
+            for length in range(lengths - 2, -1, -1):
+                flow = 0.0
+                for u in indices(0, len(senders)):
+                    accepted = acceptance[slot, k, classes[u], length]
+                    flow += probability[u] * senders[u] * decoded[u, k] * accepted
+                flow *= chances[length]
+                chances[length] -= flow
+                chances[length + 1] += flow
+                rising += flow
+            for length in range(lengths if grants[slot, k] else 0):
+                rising -= chances[length] * min(length, grants[slot, k])
+            growth[slot, k] = rising
+            _depart(chances, lengths, 1, grants[slot, k])
+        for u in range(len(senders)):
+            entering[slot] += probability[u] * senders[u] * (1 - missed[u])
 
 
 @compiled
-def _sum_out(weights: np.ndarray, accepted: np.ndarray, decoded: float, rest: int) -> None:
+def advance_together(
+    distribution: np.ndarray,  # (states,) relay 0's queue length varies slowest
+    acceptance: np.ndarray,
+    grants: np.ndarray,
+    uplink: Slots,
+    by_state: np.ndarray,  # (relays, classes, states) scratch: a slot's acceptance, spread out
+    scratch: np.ndarray,  # (3, states)
+    entering: np.ndarray,  # (slots,) out: the distinct packets queued
+) -> None:
+    senders, probability, decoded, classes = uplink
+    slots, relays, class_count, lengths = acceptance.shape
+    states, change = len(distribution), scratch[2]
+    for slot in range(slots):
+        for k in range(relays):
+            for kind in range(class_count):
+                now, before = acceptance[slot, k, kind], acceptance[slot - 1, k, kind]
+                if slot == 0 or _differ(now, before):
+                    _spread(now, lengths ** (relays - 1 - k), by_state[k, kind])
+        change[:] = 0
+        for u in range(len(senders)):
+            missed = distribution
+            for k in range(relays):
+                rest = scratch[k % 2, : len(missed) // lengths]
+                _sum_out(missed, acceptance[slot, k, classes[u]], decoded[u, k], rest)
+                missed = rest
+            entering[slot] += probability[u] * senders[u] * (1 - missed[0])
+            moved = distribution
+            for k in range(relays if lengths > 1 else 0):
+                stride, decodes = lengths ** (relays - 1 - k), senders[u] * decoded[u, k]
+                _arrive(moved, by_state[k, classes[u]], decodes, stride, scratch[k % 2])
+                moved = scratch[k % 2]
+            for state in indices(0, states):
+                change[state] += probability[u] * (moved[state] - distribution[state])
+        for state in indices(0, states):
+            distribution[state] += change[state]
+        for k in range(relays):
+            _depart(distribution, lengths, lengths ** (relays - 1 - k), grants[slot, k])
+
+
+@inlined
+def _differ(first: np.ndarray, second: np.ndarray) -> bool:
+    differ = False
+    for i in indices(0, len(first)):
+        differ |= first[i] != second[i]
+    return differ
+
+
+@inlined
+def _spread(by_length: np.ndarray, stride: int, out: np.ndarray) -> None:
+    for first in range(0, len(out), stride * len(by_length)):
+        for length in range(len(by_length)):
+            for state in indices(first + length * stride, first + (length + 1) * stride):
+                out[state] = by_length[length]
+
+
+@inlined
+def _sum_out(weights: np.ndarray, accepted: np.ndarray, decoded: float, out: np.ndarray) -> None:
     """Sum over the first relay's lengths, each times the chance that it misses a given packet."""
-    for other in range(rest):
-        weights[other] *= 1 - decoded * accepted[0]
-    for length in range(1, len(accepted)):
-        at_length = weights[length * rest :]
-        for other in range(rest):
-            weights[other] += at_length[other] * (1 - decoded * accepted[length])
+    out[:] = 0
+    for length in range(len(accepted)):
+        at_length, misses = weights[length * len(out) :], 1 - decoded * accepted[length]
+        for other in indices(0, len(out)):
+            out[other] += at_length[other] * misses
 
 
-@compiled
-def _arrive(source: np.ndarray, target: np.ndarray, accepted: np.ndarray, decodes: float) -> None:
-    """Let the first relay's queue grow, and move that relay's axis to the end."""
-    lengths = len(accepted)
-    rest = len(source) // lengths
-    for other in range(rest):
-        rising = 0.0
-        for length in range(lengths - 1):
-            here = source[length * rest + other]
-            leaving = here * decodes * accepted[length]
-            target[other * lengths + length] = here - leaving + rising
-            rising = leaving
-        target[other * lengths + lengths - 1] = source[(lengths - 1) * rest + other] + rising
+@inlined
+def _arrive(
+    source: np.ndarray, accepted: np.ndarray, decodes: float, stride: int, out: np.ndarray
+) -> None:
+    """Let one relay's queue grow. A full one accepts nothing, so one flat loop serves any axis."""
+    for state in indices(0, stride):
+        out[state] = source[state] * (1 - decodes * accepted[state])
+    longer, accepted_longer, target = source[stride:], accepted[stride:], out[stride:]
+    for state in indices(0, len(longer)):
+        flow = source[state] * accepted[state] - longer[state] * accepted_longer[state]
+        target[state] = longer[state] + decodes * flow
 
 
-@compiled
-def _depart(source: np.ndarray, target: np.ndarray, lengths: int, grants: int) -> None:
-    """Let the first relay send, and move its axis to the end."""
-    rest = len(source) // lengths
-    for other in range(rest):
-        for length in range(lengths):
-            target[other * lengths + length] = 0
-            target[other * lengths + max(length - grants, 0)] += source[length * rest + other]
+@inlined
+def _depart(chances: np.ndarray, lengths: int, stride: int, grants: int) -> None:
+    """Let one relay send."""
+    for first in range(0, len(chances) if grants else 0, stride * lengths):
+        for length in range(1, lengths):
+            shift = np.uint64(min(length, grants) * stride)
+            for state in indices(first + length * stride, first + (length + 1) * stride):
+                chances[state - shift] += chances[state]
+                chances[state] = 0

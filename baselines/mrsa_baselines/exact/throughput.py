@@ -1,10 +1,13 @@
 """The exact throughput of a policy that never codes, from the joint distribution of the queues."""
 
 import functools
+import math
+from collections.abc import Callable
 
 import numpy as np
 
-from mrsa_baselines.exact.queue_chain import advance_queues
+from mrsa_baselines.exact.queue_chain import Slots, advance_apart, advance_together
+from mrsa_baselines.exact.windows import fair_window, smooth_weights
 from mrsa_baselines.rules.overlaps import kinds_of
 from mrsa_gym import CODE, DROP, FORWARD, Features, InputError
 from mrsa_gym.kernel.state import GRANT
@@ -18,6 +21,9 @@ MOST_STATES = 20_000
 LONGEST_QUEUE = 100
 TOLERANCE = 1e-5
 _FIRST_WINDOW, _LAST_WINDOW = 2**10, 2**17
+_FEW_STATES = 1000
+# Work is counted in updates of one state, and a quick value may take a few seconds of them.
+_QUICK_WORK, _WORK_OF_A_ROW = 2**32, 2**7
 _ROWS_PER_CALL = 2**15
 # A policy that codes less often than this changes its value by less than the tolerance.
 _NEGLIGIBLE = 1e-7
@@ -27,11 +33,20 @@ class NoExactValue(InputError):
     """The message says why this policy and scenario can only be simulated."""
 
 
-def exact_throughput(policy: Policy, scenario: ScenarioLike) -> float:
-    """The steady-state throughput to about 1e-5, or `NoExactValue`.
+def exact_throughput(policy: Policy, scenario: ScenarioLike, *, quick: bool = False) -> float:
+    """A policy's long-run throughput to about 1e-5, without simulation.
 
-    Any function of a relay's row will do, a trained network included. Since a queued packet is
-    certain to arrive, the throughput is the rate at which distinct packets enter the queues.
+    A queued packet is certain to arrive, so this is the rate at which distinct packets enter the
+    queues. It raises `NoExactValue`, with the reason, where the conditions below do not hold.
+
+    Args:
+        policy: Any function of a relay's own row, a trained network included, that has no memory
+            and never codes.
+        scenario: A `Scenario`, a name from the suite or a TOML file. It needs the on-off uplink
+            with an average downlink or a stream, or weather with an average downlink. A stream may
+            have buffers of up to 100, at most 20,000 combinations of queue lengths, and no
+            deadline that a queued packet can miss.
+        quick: Give up on a value that takes more than a few seconds, as the tables do.
 
     >>> forward_all = lambda rows: np.tile([0, 1], (len(rows), 1))
     >>> round(exact_throughput(forward_all, "forward"), 4)
@@ -43,13 +58,15 @@ def exact_throughput(policy: Policy, scenario: ScenarioLike) -> float:
         raise NoExactValue("it has memory")
     if is_centralised(policy, scenario):
         raise NoExactValue("it is centralised")
-    return propagate(policy, scenario)
+    if (fair := fair_window(scenario)) > _LAST_WINDOW:
+        raise NoExactValue("the pattern of the grants drifts too slowly")
+    return propagate(policy, scenario, fair, _QUICK_WORK if quick else math.inf)
 
 
 def forwarding_table(policy: Policy, scenario: Scenario) -> np.ndarray:
     """(relays, Q + 1) how often a policy forwards each class in an average downlink.
 
-    In each slot and class the relays are ranked, keenest first, since it does not matter which of
+    In each slot and class the relays are ranked by that chance, since it does not matter which of
     them takes which part, or whether they take turns.
     """
     classes = np.arange(scenario.sensing + 1)
@@ -78,14 +95,39 @@ def check_scenario(scenario: Scenario) -> None:
         raise NoExactValue("a queued packet can miss the deadline")
 
 
-def propagate(policy: Policy, scenario: Scenario) -> float:
-    """Average over ever longer windows of slots, until two in a row agree."""
-    chain = _Chain(policy, scenario)
-    previous, window = np.inf, _FIRST_WINDOW
+def propagate(
+    policy: Policy, scenario: Scenario, fair: int = 0, most_work: float = math.inf
+) -> float:
+    """The long-run mean, over a window of at least `fair` slots.
+
+    Many joint states are slow to follow. There each queue first settles alone, which gives the
+    throughput of independent queues. What their dependence changes is small, and soon known.
+    """
+    chain = _Chain(policy, scenario, most_work)
+    first = max(_FIRST_WINDOW, fair // 2)
+    if state_count(scenario) <= _FEW_STATES:
+        chain.join()
+        return _settle(lambda window: chain.advance(window)[1:], first)
+
+    def apart(window: int) -> tuple[float, float]:
+        independent, _, growth = chain.advance(window)
+        return independent, growth
+
+    def dependence(window: int) -> tuple[float, float]:
+        independent, joint, _ = chain.advance(window)
+        return joint - independent, 0
+
+    value = _settle(apart, first)
+    chain.join()
+    return value + _settle(dependence, _FIRST_WINDOW // 4)
+
+
+def _settle(advance: Callable[[int], tuple[float, float]], window: int) -> float:
+    """Take ever longer windows, until two in a row agree and no queue is still filling."""
+    previous = math.inf
     while window <= _LAST_WINDOW:
-        # The grants are almost periodic. A smooth window averages their pattern out far faster.
-        value = float(np.average(chain.advance(window), weights=np.hanning(window)))
-        if abs(value - previous) < TOLERANCE:
+        value, growth = advance(window)
+        if max(abs(value - previous), growth) < TOLERANCE:
             return value
         previous, window = value, 2 * window
     raise NoExactValue("the queues settle too slowly")
@@ -151,32 +193,45 @@ class _Acceptance:
 
 
 class _Chain:
-    def __init__(self, policy: Policy, scenario: Scenario) -> None:
-        self._distribution = np.zeros(state_count(scenario))
-        self._distribution[0] = 1
-        self._rates, self._slot = rate_units(scenario), 0
+    """Each queue's distribution and, from `join` on, the joint one."""
+
+    def __init__(self, policy: Policy, scenario: Scenario, most_work: float) -> None:
+        lengths = 1 if scenario.has_budget else scenario.buffer + 1
+        self._marginals = np.eye(1, lengths).repeat(scenario.relays, 0)
+        self._joint = np.empty(0)
+        self._schedule, self._slot, self._work_left = scenario.schedule, 0, most_work
 
         assert scenario.formulas
         _, senders, frequency, decoded = kinds_of(scenario.formulas)
         matters = frequency * decoded.max(1) > 1e-9
         senders, frequency, decoded = senders[matters], frequency[matters], decoded[matters]
         sensed, classes = np.unique(np.minimum(senders - 1, scenario.sensing), return_inverse=True)
-        self._uplink = senders, frequency / senders, decoded, classes
+        self._uplink = Slots(senders, frequency / senders, decoded, classes)
         self._acceptance = _Acceptance(policy, scenario, sensed)
+        self._cells = scenario.relays, len(sensed)
 
-    def advance(self, slots: int) -> np.ndarray:
-        """(slots,) the expected number of distinct packets that enter the queues in each."""
-        entering = np.zeros(slots)
-        calls = -(-slots * self._acceptance.rows_per_slot // _ROWS_PER_CALL)
-        for part in np.array_split(entering, min(calls, slots)) if calls else ():
-            ticks = np.arange(self._slot, self._slot + len(part) + 1)[:, None]
-            self._slot += len(part)
-            advance_queues(
-                self._distribution,
-                np.empty((4, len(self._distribution))),
-                self._acceptance.next(len(part)),
-                np.diff(ticks * self._rates // GRANT, axis=0),
-                self._uplink,
-                part,
-            )
-        return entering
+    def join(self) -> None:
+        self._joint = functools.reduce(np.kron, self._marginals).copy()
+
+    def advance(self, slots: int) -> tuple[float, float, float]:
+        """Means over the next slots: the distinct packets that would enter independent queues,
+        those that do enter, and how fast the queues grow."""
+        rows, states = slots * self._acceptance.rows_per_slot, len(self._joint)
+        self._work_left -= rows * _WORK_OF_A_ROW + slots * states * self._uplink.decoded.size
+        if self._work_left < 0:
+            raise NoExactValue("it takes too long for a table; exact_throughput computes it")
+        independent, joint = np.zeros((2, slots))
+        growth, missed = np.zeros((slots, len(self._marginals))), np.empty(len(self._uplink[0]))
+        scratch = np.empty((*self._cells, states)), np.empty((3, states))
+        step = max(_ROWS_PER_CALL * slots // max(rows, 1), 1)
+        for first in range(0, slots if rows else 0, step):
+            part = slice(first, min(first + step, slots))
+            ticks = self._slot + np.arange(part.start, part.stop + 1)
+            grants = np.diff(self._schedule.grants_before(ticks), axis=0)
+            given = self._acceptance.next(len(grants)), grants, self._uplink
+            advance_apart(self._marginals, *given, missed, independent[part], growth[part])
+            if states:
+                advance_together(self._joint, *given, *scratch, joint[part])
+        self._slot += slots
+        weights = smooth_weights(slots)
+        return float(weights @ independent), float(weights @ joint), np.abs(weights @ growth).max()

@@ -7,11 +7,12 @@ import numpy as np
 
 from mrsa_baselines.rules.overlaps import kinds_of, told_overlaps
 from mrsa_baselines.rules.rule import Rule, Tables, class_of, relay_of, respond
+from mrsa_gym.features import DECODED
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.playing import Kernel, plays_kernel
 from mrsa_gym.uplinks.kind import Formulas
 
-# Around the bar, keenness rises from 0 to 1 over this range, so that any budget can be met.
+# Around the bar, one rule fades into the other over this range, so that any budget can be met.
 _RAMP = 0.01
 _RAREST = 1e-12  # No evidence rules a regime out for good.
 
@@ -39,23 +40,23 @@ class Model(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Filter(Rule):
-    """A relay is keen on a packet whose expected novelty is above the bar, and otherwise wary.
+    """A relay follows one rule if a packet's expected novelty is below the bar, another above it.
 
-    The tables have two entries for each class: wary, then keen.
+    The tables have two entries for each class: low, then high.
     """
 
     model: Model
     bar: float
 
     @classmethod
-    def around(cls, wary: Rule, keen: Rule, model: Model, bar: float) -> "Filter":
+    def around(cls, low: Rule, high: Rule, model: Model, bar: float) -> "Filter":
         tables: dict[str, Any] = {
-            name: np.stack([getattr(wary, name), getattr(keen, name)], 2).reshape(
-                len(keen.mix), -1, *getattr(keen, name).shape[2:]
+            name: np.stack([getattr(low, name), getattr(high, name)], 2).reshape(
+                len(high.mix), -1, *getattr(high, name).shape[2:]
             )
             for name in ("mix", "queue_limit", "pool_limit")
         }
-        return cls(**vars(keen) | tables, model=model, bar=float(bar))
+        return cls(**vars(high) | tables, model=model, bar=float(bar))
 
     def initial_state(self, relays: int) -> np.ndarray:
         regimes = self.model.novelty.shape[-1]
@@ -82,18 +83,18 @@ def decide(
 ) -> None:
     tables, model, bar = parameters
     for i in indices(0, len(rows)):
-        seen = model.likelihood[class_of(tables, rows[i]), np.uint8(rows[i, 0] > 0)]
+        seen = model.likelihood[class_of(tables, rows[i]), np.uint8(rows[i, DECODED] > 0)]
         _update(beliefs[i], seen, model.leaving)
     for i in indices(0, len(asked)):
         row, belief = rows[np.uint64(asked[i])], beliefs[np.uint64(asked[i])]
         k, kind, novelty = relay_of(tables, row), class_of(tables, row), 0.0
         for regime in indices(0, len(belief)):
             novelty += belief[regime] * model.novelty[k, kind, regime]
-        keenness = min(max((novelty - bar) / _RAMP + 0.5, 0), 1)
-        wary = respond(tables, row, kind + kind)
-        keen = respond(tables, row, kind + kind + np.uint64(1))
+        weight = min(max((novelty - bar) / _RAMP + 0.5, 0), 1)
+        low = respond(tables, row, kind + kind)
+        high = respond(tables, row, kind + kind + np.uint64(1))
         for action in range(out.shape[1]):
-            out[i, action] = wary[action] + keenness * (keen[action] - wary[action])
+            out[i, action] = low[action] + weight * (high[action] - low[action])
 
 
 @inlined

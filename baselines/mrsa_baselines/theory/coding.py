@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mrsa_baselines.theory.arguments import count, within
+from mrsa_baselines.theory.arguments import count, explained, within
 from mrsa_baselines.theory.uplink import aloha_throughput, uplink_throughput
 from mrsa_gym import InputError
 from mrsa_gym.inputs import limits, values
@@ -13,6 +13,7 @@ LONGEST_FRAME = 128  # The Markov chain has (frame + 1)³ states.
 _AMPLE_ROWS = 64
 
 
+@explained
 def rank_distribution(rows: int, columns: ArrayLike, field: int) -> np.ndarray:
     """(..., rows + 1) the probability of each rank of a uniformly random matrix over GF(q).
 
@@ -30,6 +31,7 @@ def rank_distribution(rows: int, columns: ArrayLike, field: int) -> np.ndarray:
     return distribution
 
 
+@explained
 def collected_distribution(frame: int, load: float, erasure: float) -> np.ndarray:
     """P(a, b, c) that in a frame relay 1 alone decodes a packets, relay 2 alone b, and both c.
 
@@ -51,6 +53,7 @@ def collected_distribution(frame: int, load: float, erasure: float) -> np.ndarra
     return distribution
 
 
+@explained
 def rlc_throughput(
     frame: int, sent: ArrayLike, field: int, load: ArrayLike, erasure: ArrayLike
 ) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlog1py
 
-from mrsa_baselines.theory.arguments import count, within
+from mrsa_baselines.theory.arguments import count, explained, within
 from mrsa_baselines.theory.uplink import interferers
 from mrsa_gym import InputError
 
@@ -25,6 +25,7 @@ class Optimum(NamedTuple):
     table: np.ndarray  # (..., relays, Q + 1)
 
 
+@explained
 def class_rates(sensing: int, load: ArrayLike, erasure: ArrayLike) -> np.ndarray:
     """(..., Q + 1) the packets of each class that one relay decodes: the paper's Δ_j.
 
@@ -34,6 +35,7 @@ def class_rates(sensing: int, load: ArrayLike, erasure: ArrayLike) -> np.ndarray
     return _added(1, sensing, load, erasure)[..., 0, :]
 
 
+@explained
 def table_value(table: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> TableValue:
     """The throughput of any table, G Σ_i P(i) (1 - Π_k (1 - χ_k p_i)), and the rates it takes.
 
@@ -51,6 +53,7 @@ def table_value(table: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> TableV
     return TableValue((packets * arrives).sum(-1), (packets[..., None, :] * forwarded).sum(-1))
 
 
+@explained
 def optimal_sfp(
     rate: ArrayLike, relays: int, sensing: int, load: ArrayLike, erasure: ArrayLike
 ) -> Optimum:

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammainc, gammaln, xlogy
 
-from mrsa_baselines.theory.arguments import channel, count, within
+from mrsa_baselines.theory.arguments import channel, count, explained, within
 from mrsa_baselines.theory.uplink import aloha_throughput
 
 
+@explained
 def agnostic_optimum(rate: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> np.ndarray:
     """The best throughput without sensing: relay 1 forwards everything and relay 2 a share.
 
@@ -22,6 +23,7 @@ def agnostic_optimum(rate: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> np
     return first + second * (1 - (1 - erasure) * np.exp(-load * erasure * (1 - erasure)))
 
 
+@explained
 def interference_optimum(rate: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> np.ndarray:
     """Proposition 5: relay 2 first takes what came with interference, and then the rest.
 
@@ -37,6 +39,7 @@ def interference_optimum(rate: ArrayLike, load: ArrayLike, erasure: ArrayLike) -
     return first + second - duplicates
 
 
+@explained
 def rate_regions(sensing: int, load: ArrayLike, erasure: ArrayLike) -> np.ndarray:
     """(..., Q + 1) r_1 ≥ ... ≥ r_(Q+1) of Conjecture 1: at r_i, relay 2 has all of class i.
 
@@ -49,6 +52,7 @@ def rate_regions(sensing: int, load: ArrayLike, erasure: ArrayLike) -> np.ndarra
     return aloha_throughput(load, erasure)[..., None] * (1 + _at_least(sensing, load * erasure))
 
 
+@explained
 def conjectured_table(
     rate: ArrayLike, sensing: int, load: ArrayLike, erasure: ArrayLike
 ) -> np.ndarray:
@@ -65,6 +69,7 @@ def conjectured_table(
     return _ratio(np.clip(left, 0, cost[..., None, :]), cost[..., None, :])
 
 
+@explained
 def conjectured_optimum(
     rate: ArrayLike, sensing: int, load: ArrayLike, erasure: ArrayLike
 ) -> np.ndarray:

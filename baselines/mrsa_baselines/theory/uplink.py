@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlog1py, xlogy
 
-from mrsa_baselines.theory.arguments import channel, count, within
+from mrsa_baselines.theory.arguments import channel, count, explained, within
 
 
 class Interferers(NamedTuple):
@@ -27,6 +27,7 @@ def interferers(load: ArrayLike, erasure: ArrayLike) -> Interferers:
     )
 
 
+@explained
 def aloha_throughput(load: ArrayLike, erasure: ArrayLike) -> np.ndarray:
     """S_sa = G (1 - ε) exp(-G (1 - ε)): what one relay decodes.
 
@@ -37,6 +38,7 @@ def aloha_throughput(load: ArrayLike, erasure: ArrayLike) -> np.ndarray:
     return load * (1 - erasure) * np.exp(-load * (1 - erasure))
 
 
+@explained
 def uplink_throughput(relays: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> np.ndarray:
     """S_ul of Proposition 1: the distinct packets that K relays decode.
 
@@ -50,6 +52,7 @@ def uplink_throughput(relays: ArrayLike, load: ArrayLike, erasure: ArrayLike) ->
     return np.asarray(load, float) * (probability * np.abs(np.expm1(log_missed))).sum(-1)
 
 
+@explained
 def loss_rate(relays: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> np.ndarray:
     """Proposition 2: the probability that no relay decodes a given packet. ε^K at no load.
 
@@ -60,6 +63,7 @@ def loss_rate(relays: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> np.ndar
     return (probability * np.exp(log_missed)).sum(-1)
 
 
+@explained
 def peak_throughput(relays: ArrayLike, erasure: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The largest S_ul over all loads, and the load that gives it. Both are 0 at ε = 1.
 
@@ -76,6 +80,7 @@ def peak_throughput(relays: ArrayLike, erasure: ArrayLike) -> tuple[np.ndarray, 
     return uplink_throughput(relays, best, erasure), best
 
 
+@explained
 def rate_bound(
     subset: ArrayLike, relays: ArrayLike, load: ArrayLike, erasure: ArrayLike
 ) -> np.ndarray:
@@ -90,6 +95,7 @@ def rate_bound(
     return uplink_throughput(relays, load, erasure) - uplink_throughput(others, load, erasure)
 
 
+@explained
 def rates_suffice(rates: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> np.ndarray:
     """Whether the relays' rates, on the last axis, meet `rate_bound` for every subset.
 
@@ -106,6 +112,7 @@ def rates_suffice(rates: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> np.n
     return (slowest >= needed - 1e-9).all(-1)  # The simulator's rates are exact to 1e-9.
 
 
+@explained
 def capacity(rate: ArrayLike, relays: ArrayLike, load: ArrayLike, erasure: ArrayLike) -> np.ndarray:
     """Corollary 1: min(R, S_ul), which no policy exceeds.
 

@@ -13,9 +13,12 @@ _ROUGH_SLOTS = SLOTS // 16
 
 
 def within_budget(
-    family: Callable[[float], Policy], scenario: Scenario, keenest: float, wariest: float
+    family: Callable[[float], Policy], scenario: Scenario, lavish: float, frugal: float
 ) -> float:
-    """The setting at which a family spends the rate on tuning traffic, or comes nearest to it."""
+    """The setting at which a family spends the rate on tuning traffic, or comes nearest to it.
+
+    It lies between `lavish`, at which the family spends most, and `frugal`.
+    """
     from scipy.optimize import brentq  # Slow to import.
 
     @functools.cache
@@ -29,9 +32,9 @@ def within_budget(
             over = spent(setting, _ROUGH_SLOTS) - rate
             return 0 if abs(over) <= _CLOSE_ENOUGH * rate else over
 
-        if excess(keenest) <= 0 or excess(wariest) >= 0:
-            return keenest if excess(keenest) <= 0 else wariest
-        return brentq(excess, keenest, wariest, xtol=1e-5)
+        if excess(lavish) <= 0 or excess(frugal) >= 0:
+            return lavish if excess(lavish) <= 0 else frugal
+        return brentq(excess, lavish, frugal, xtol=1e-5)
 
     # The short sample is off by nearly the same amount at nearby settings.
     setting = roughly(scenario.rate)

@@ -1,4 +1,4 @@
-"""A fit to a log can be luck, so it is checked on packets that it has not seen."""
+"""A rule can overfit a log, so it is checked on packets that it has not seen."""
 
 import copy
 import functools

@@ -1,4 +1,4 @@
-"""A local search over policies and rate splits, on traffic that no evaluation meets."""
+"""Hill climbing with racing, over policies and rate splits, on tuning traffic."""
 
 import contextlib
 import functools
@@ -25,20 +25,20 @@ Estimates = Iterator[np.ndarray]
 
 _SLOTS, _ENVS = 400_000, 32
 _SLOTS_OF_RECORD = 40_000  # More rounds of the same traffic would say little.
-_LAPS = 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1  # of the slots
+_STAGES = 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1  # of the slots
 _LONGEST_WARM_UP = 3000
 _MOST_EXACT_STATES = 1000  # Beyond this, simulation is faster.
 _MOST_SCORES = 200
 _LEAST_GAIN = 2e-5
 # A candidate leaves the race once it is behind by this many standard errors.
-_HOPELESS = 1.3
+_ELIMINATION = 1.3
 
 
 class Evaluator:
     """Scores policies in one scenario: exactly where that is quick, else on common traffic."""
 
     def __init__(self, scenario: Scenario, *, simulate: bool = False) -> None:
-        """`simulate` keeps the luck of the traffic equal where only some policies are exact."""
+        """`simulate` keeps the random numbers common where only some policies have exact values."""
         self._scenario = scenario
         self._is_exact = not simulate and exact.state_count(scenario) <= _MOST_EXACT_STATES
 
@@ -47,14 +47,14 @@ class Evaluator:
             if self._is_exact and not has_memory(policy):
                 exact.check_scenario(self._scenario)
                 value = np.array([exact.propagate(policy, self._scenario)])
-                return itertools.repeat(value, len(_LAPS))
+                return itertools.repeat(value, len(_STAGES))
         return self._simulated(policy)
 
     def score(self, policy: Policy) -> float:
         return float([*self(policy)][-1].mean())
 
     def _simulated(self, policy: Policy) -> Estimates:
-        match, (warm_up, *ends) = self._course
+        match, (warm_up, *ends) = self._traffic
         match.start(policy).totals(warm_up)
         delivered = np.zeros(match.simulator.envs)
         for start, end in itertools.pairwise([0, *ends]):
@@ -62,7 +62,7 @@ class Evaluator:
             yield delivered / end
 
     @functools.cached_property
-    def _course(self) -> tuple[Match, list[int]]:
+    def _traffic(self) -> tuple[Match, list[int]]:
         scenario, period = self._scenario, self._scenario.period
         record = scenario.source.for_purpose(Purpose.TUNING).length
         budget = _SLOTS_OF_RECORD if record else _SLOTS
@@ -72,7 +72,9 @@ class Evaluator:
         envs, warm_up, stretches = plan.schedule(scenario, record)
         slots = sum(stretches)
         # Part of a record says too little about the rest.
-        ends = [slots] if record else [math.ceil(slots * lap / period) * period for lap in _LAPS]
+        ends = (
+            [slots] if record else [math.ceil(slots * stage / period) * period for stage in _STAGES]
+        )
         simulator = Simulator(scenario, envs, purpose=Purpose.TUNING, stock=warm_up + slots + 1)
         return Match(simulator, Purpose.TUNING, 0), [warm_up, *ends]
 
@@ -80,14 +82,14 @@ class Evaluator:
 def hill_climb(
     starts: Iterable[Point],
     rounds: Iterable[Sequence[Move[Point]]],
-    run: Callable[[Point], Estimates],
+    evaluate: Callable[[Point], Estimates],
 ) -> Point:
     """From the best start, repeat each round's moves until none gains or the budget is spent."""
     best, *others = starts
-    leader = list(run(best))
+    incumbent = list(evaluate(best))
     for start in others:
-        if laps := _overtakes(run(start), leader, 0):
-            best, leader = start, laps
+        if estimates := _race(evaluate(start), incumbent, 0):
+            best, incumbent = start, estimates
     budget = iter(range(_MOST_SCORES))
     for moves in rounds:
         index = failures = 0
@@ -96,19 +98,21 @@ def hill_climb(
             if candidate is not None:
                 if next(budget, None) is None:
                     return best
-                if laps := _overtakes(run(candidate), leader, _LEAST_GAIN):
-                    best, leader, failures = candidate, laps, 0
+                if estimates := _race(evaluate(candidate), incumbent, _LEAST_GAIN):
+                    best, incumbent, failures = candidate, estimates, 0
                     continue  # A move that gains is tried again at once.
             index, failures = index + 1, failures + 1
     return best
 
 
-def _overtakes(laps: Estimates, leader: list[np.ndarray], margin: float) -> list[np.ndarray] | None:
-    """The candidate's laps if it ends ahead."""
+def _race(
+    estimates: Estimates, incumbent: list[np.ndarray], margin: float
+) -> list[np.ndarray] | None:
+    """The candidate's estimates, if it ends ahead of the incumbent."""
     finished = []
-    for own, rival in zip(laps, leader, strict=True):
+    for own, rival in zip(estimates, incumbent, strict=True):
         gain = own - rival - margin
-        if gain.mean() + _HOPELESS * gain.std() / len(gain) ** 0.5 < 0:
+        if gain.mean() + _ELIMINATION * gain.std() / len(gain) ** 0.5 < 0:
             return None
         finished.append(own)
     return finished if gain.mean() > 0 else None

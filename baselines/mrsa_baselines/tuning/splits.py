@@ -39,11 +39,11 @@ def best_split(scenario: Scenario, family: Callable[[Scenario], tuple[Policy, Sc
         for step in (0.04, 0.02, 0.01)
     ]
 
-    def run(shares: Shares) -> Estimates:
+    def evaluate(shares: Shares) -> Estimates:
         policy, played = family(scenario.replace(split=shares))
         return Evaluator(played)(policy)
 
-    return hill_climb(dict.fromkeys(starts), rounds, run)
+    return hill_climb(dict.fromkeys(starts), rounds, evaluate)
 
 
 def _move(relay: int, step: float, shares: Shares) -> Shares | None:

@@ -4,24 +4,29 @@ The limits are too many for hill climbing. Instead, each relay in turn finds its
 backward induction, as if the others' queues were independent of its own.
 """
 
+import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mrsa_baselines.ceilings.schedule import schedule_of
 from mrsa_baselines.exact.one_relay import best_limits, follow_limits
 from mrsa_baselines.rules import fixed
 from mrsa_baselines.rules.classes import UNSENSED, Classes, classes_of
 from mrsa_baselines.rules.overlaps import Overlaps, overlaps_of
 from mrsa_baselines.rules.program import Plan, optimal_plan
 from mrsa_baselines.rules.rule import NO_LIMIT, Clocked, Rule
+from mrsa_baselines.tuning.moves import groups_of, mixing_rounds
 from mrsa_baselines.tuning.search import Evaluator, hill_climb
 from mrsa_gym import FORWARD, Features, Scenario
+from mrsa_gym.kernel.state import GRANT
 from mrsa_gym.scenario.split import relay_rates
 
 _LONG_PERIOD = 240  # It holds any share to within half a percent.
+# A relay's credit tells how soon its next grant comes. The edges avoid round numbers.
 _CREDIT_LEVELS = 8
+_CREDIT_EDGES = np.arange(1, _CREDIT_LEVELS) / _CREDIT_LEVELS - 1e-4
 _MOST_CLASSES, _RARE = 12, 1e-4
 _WINDOW, _SWEEPS = 1024, 10
 _LONGEST_QUEUE = 256
@@ -31,6 +36,7 @@ _LEAST_GAIN = 1e-4
 
 @functools.lru_cache(maxsize=64)
 def time_share(scenario: Scenario) -> Rule:
+    """The best of a few timetables, each with its limits."""
     classes = _coarse_classes(scenario)
     overlaps, plan = overlaps_of(scenario, classes), _plan(scenario, classes)
 
@@ -50,6 +56,23 @@ def time_share(scenario: Scenario) -> Rule:
     for short in sorted({0, 1, scenario.buffer // 8, scenario.buffer // 3}):
         starts.append(_with_limits(scenario, classes, np.where(willing, NO_LIMIT, short)))
     return hill_climb(starts, [], Evaluator(scenario))
+
+
+@functools.lru_cache(maxsize=64)
+def time_share_hybrid(scenario: Scenario) -> Rule:
+    """`hybrid`'s search from `time-share`, whose relays now code what they would have dropped."""
+    plain, classes = time_share(scenario), _coarse_classes(scenario)
+    starts = [plain]
+    for pool, lower in itertools.product((1, 2, NO_LIMIT), (0, 1)) if scenario.field else ():
+        pool_limit, queue_limit = np.full_like(plain.pool_limit, pool), plain.queue_limit - lower
+        starts.append(
+            dataclasses.replace(
+                plain, queue_limit=queue_limit.clip(0), pool_limit=pool_limit, spills=True
+            )
+        )
+    repeats = plain.mix.shape[1] // classes.size
+    groups = [np.tile(cells, repeats) for cells in groups_of(scenario, classes)]
+    return hill_climb(starts, mixing_rounds(scenario, groups), Evaluator(scenario))
 
 
 def clock_pays(scenario: Scenario) -> bool:
@@ -97,44 +120,41 @@ def _best_responses(
 ) -> Clocked:
     """Limits for each slot of the period and each level of credit, from a timetable."""
     period, arrivals = len(start), overlaps.arrivals
-    unit = scenario.period if scenario.in_frames else period
-    slots = np.arange(-(-_WINDOW // unit) * unit)
-    grants, room = (np.ascontiguousarray(each.T) for each in schedule_of(scenario, len(slots)))
-    if scenario.in_frames:
-        room = grants[:, scenario.period - 1 :: scenario.period].repeat(scenario.period, 1)
-        room = np.minimum(room, scenario.buffer)
-    room = np.minimum(room, _LONGEST_QUEUE)
-
-    # The credit tells how soon the next grant comes. Its edges avoid round numbers.
-    rates, edges = relay_rates(scenario)[:, None], np.arange(1, _CREDIT_LEVELS) / _CREDIT_LEVELS
-    edges -= 1e-4
-    credit = (slots * rates - grants.cumsum(1) + grants) / (
-        1 + rates * scenario.buffer * scenario.in_frames
-    )
-    cells = slots % period * _CREDIT_LEVELS + edges.searchsorted(credit)
-
+    grants, room, cells = _window(scenario, period)
+    slots = grants.shape[1]
+    # The window repeats, so each sweep goes on from the values and chances that the last one left.
     values, chances = np.zeros((2, scenario.relays, room.max() + 1))
     chances[:, 0] = 1
-    willing, limits = (
-        start[slots % period],
-        np.empty((period * _CREDIT_LEVELS, *arrivals.shape), int),
-    )
-    best, gains = np.empty((len(slots), classes.size), int), np.empty(len(slots))
+    willing = start[np.arange(slots) % period].swapaxes(0, 1).copy()  # (relays, slots, classes)
+    limits = np.empty((scenario.relays, period * _CREDIT_LEVELS, classes.size), np.int64)
+    best, gains = np.empty((slots, classes.size), np.int64), np.empty(slots)
     for k in list(range(scenario.relays)) * _SWEEPS:
-        worth = np.ascontiguousarray(overlaps.worth(k, willing))
+        worth = np.ascontiguousarray(overlaps.worth(k, willing.swapaxes(0, 1)))
         best_limits(worth, arrivals[k], grants[k], room[k], values[k], best, gains)
-        limits[:, k] = _means(best, cells[k], period).round()
-        follow_limits(limits[cells[k], k], arrivals[k], grants[k], chances[k], worth)
-        willing[:, k] = worth
+        limits[k] = _means(best, cells[k], period).round()
+        follow_limits(limits[k, cells[k]], arrivals[k], grants[k], chances[k], willing[k])
 
     names = Features(scenario).names
-    timed = Classes((names.index("credit") - len(names), *classes.columns), (edges, *classes.edges))
-    by_slot = limits.reshape(period, _CREDIT_LEVELS, *arrivals.shape).swapaxes(1, 2)
-    return _with_limits(scenario, timed, by_slot.reshape(period, scenario.relays, -1))
+    credit = names.index("credit") - len(names)
+    timed = Classes((credit, *classes.columns), (_CREDIT_EDGES, *classes.edges))
+    return _with_limits(scenario, timed, limits.reshape(scenario.relays, period, -1).swapaxes(0, 1))
+
+
+def _window(scenario: Scenario, period: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(relays, slots) the grants, the room in the queue, and the place in the table of limits."""
+    schedule, unit = scenario.schedule, scenario.period if scenario.in_frames else period
+    slots = np.arange(-(-_WINDOW // unit) * unit)
+    grants, room = schedule.grants(len(slots)), schedule.room(len(slots))
+    if scenario.in_frames:  # What its grants do not carry is lost at a frame's end.
+        room = np.minimum(room, grants[unit - 1 :: unit].repeat(unit, 0))
+    credit = slots[:, None] * schedule.rates - schedule.grants_before(slots) * GRANT
+    levels = _CREDIT_EDGES.searchsorted(credit / schedule.most_credit)
+    cells = slots % period * _CREDIT_LEVELS + levels.T
+    return grants.T.copy(), np.minimum(room, _LONGEST_QUEUE).T.copy(), cells
 
 
 def _means(limits: np.ndarray, cells: np.ndarray, period: int) -> np.ndarray:
-    """(cells, classes) One that the window missed gets the mean of its slot in the period."""
+    """(cells, classes) the mean limits. A cell that the window missed gets those of its slot."""
     shape = period, _CREDIT_LEVELS
     counts = np.bincount(cells, minlength=np.prod(shape)).reshape(*shape, 1)
     sums = np.zeros((counts.size, limits.shape[1]))

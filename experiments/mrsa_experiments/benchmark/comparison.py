@@ -125,7 +125,7 @@ def _row(entry: Entry, measured: Evaluation) -> Row:
     as_used = scenario.replace(rate=measured.rate_used) if priced else scenario
     limits = _bounds(as_used, measured)
     try:
-        exact, reason = exact_throughput(entry.policy, scenario), None
+        exact, reason = exact_throughput(entry.policy, scenario, quick=True), None
     except NoExactValue as refusal:
         exact, reason = None, str(refusal)
     return Row(

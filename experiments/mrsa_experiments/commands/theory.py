@@ -1,7 +1,11 @@
 """Print the paper's results for a scenario, with the optimal forwarding table.
 
-example:
+For relays that differ, it prints the optimal plan: which of them are willing in what share of the
+slots.
+
+examples:
   mrsa theory --relays 4 --rate 0.9
+  mrsa theory --relays 3 --erasure 0.2,0.4,0.5 --rate 0.7 --split equal
 """
 
 import argparse
@@ -11,7 +15,8 @@ import numpy as np
 from mrsa_baselines import bounds, theory
 from mrsa_baselines.rules.classes import classes_of
 from mrsa_baselines.rules.fixed import free_table
-from mrsa_baselines.rules.overlaps import overlaps_of
+from mrsa_baselines.rules.overlaps import Overlaps, overlaps_of
+from mrsa_baselines.rules.program import optimal_plan
 from mrsa_baselines.theory.coding import LONGEST_FRAME
 from mrsa_experiments.benchmark import tables
 from mrsa_experiments.commands import flags
@@ -27,38 +32,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> Document:
     scenario = flags.scenario(options)
-    if scenario.formulas and not scenario.has_paper_uplink and scenario.formulas.relays_alike:
-        return _of_weather(scenario)
-    if not scenario.has_paper_uplink:
+    if not scenario.formulas:
         raise InputError(
-            "the formulas need the on-off uplink with one erasure rate, or the switching one; "
+            "the formulas need the on-off uplink or the switching one; "
             "`mrsa bench` measures the bounds on any other"
         )
+    if not scenario.has_paper_uplink:
+        return _beyond_the_paper(scenario, scenario.formulas.switches)
     found = _results(scenario)
     _print(scenario, found)
     return found
 
 
-def _of_weather(scenario: Scenario) -> Document:
-    classes, (collected, capacity, told) = classes_of(scenario), bounds(scenario)
+def _beyond_the_paper(scenario: Scenario, switches: bool) -> Document:
+    classes, (collected, capacity, uncoded) = classes_of(scenario), bounds(scenario)
     table, overlaps = free_table(scenario, classes), overlaps_of(scenario, classes)
-    throughput = float(overlaps.throughput(table))
-    optimum = {
-        "throughput": throughput,
+    optimum: Document = {
+        "throughput": float(overlaps.throughput(table)),
         "table": table.tolist(),
         "rates": overlaps.rates(table).tolist(),
     }
-    lines = {
-        "all relays decode, S_ul": collected,
-        "capacity, min(R, S_ul)": capacity,
-        "best SFP without memory": throughput,
-        "best SFP that is told the regime": told,
-    }
+    found = {"scenario": scenario.to_dict(), "uplink_throughput": collected, "capacity": capacity}
+    lines = {"all relays decode, S_ul": collected, "capacity, min(R, S_ul)": capacity}
+    if switches:
+        found["told_throughput"] = uncoded
+        lines["best SFP without memory"] = optimum["throughput"]
+        lines["best SFP that is told the regime"] = uncoded
+    else:
+        found["optimal_plan"] = plan = _plan(scenario, overlaps)
+        lines["best SFP at a free split"] = optimum["throughput"]
+        lines["best plan at a free split"] = uncoded
+        if not scenario.has_budget:
+            lines["best plan at this split"] = plan["throughput"]
     print(tables.scenario_text(scenario), end="\n\n")
     print_table(["result", "value"], ([name, tables.number(x)] for name, x in lines.items()))
     _print_table(optimum)
-    found = {"uplink_throughput": collected, "capacity": capacity, "told_throughput": told}
-    return {"scenario": scenario.to_dict(), **found, "optimal_sfp": optimum}
+    if not switches:
+        _print_plan(plan, classes.size)
+    return found | {"optimal_sfp": optimum}
+
+
+def _plan(scenario: Scenario, overlaps: Overlaps) -> Document:
+    plan = optimal_plan(overlaps, scenario.rate if scenario.has_budget else relay_rates(scenario))
+    sets = [
+        {"class": int(kind), "relays": np.flatnonzero(willing).tolist(), "share": float(share)}
+        for kind, willing, share in zip(plan.classes, plan.willing, plan.shares, strict=True)
+    ]
+    return {"throughput": plan.throughput, "sets": sets}
 
 
 def _results(scenario: Scenario) -> Document:
@@ -124,11 +144,27 @@ def _print(scenario: Scenario, found: Document) -> None:
 
 
 def _print_table(optimum: Document) -> None:
-    print("\nThe optimal table: the probability of forwarding, by the number of senders.\n")
-    classes = len(optimum["table"][0])
-    senders = [*map(str, range(1, classes)), f"{classes}+"]
+    print("\nThe optimal table at a free split: the chance of forwarding, by the senders.\n")
     rows = zip(optimum["table"], optimum["rates"], strict=True)
     print_table(
-        ["relay", *senders, "rate"],
+        ["relay", *_senders(len(optimum["table"][0])), "rate"],
         ([str(k), *(f"{x:.4f}" for x in [*row, rate])] for k, (row, rate) in enumerate(rows, 1)),
     )
+
+
+def _print_plan(plan: Document, classes: int) -> None:
+    print("\nThe optimal plan: the relays that forward, and in what share of such slots.\n")
+    senders = _senders(classes)
+    lines = (
+        [
+            senders[row["class"]],
+            " ".join(str(k + 1) for k in row["relays"]) or "none",
+            f"{row['share']:.4f}",
+        ]
+        for row in plan["sets"]
+    )
+    print_table(["senders", "relays", "share"], lines, text_columns=2)
+
+
+def _senders(classes: int) -> list[str]:
+    return [*map(str, range(1, classes)), f"{classes}+"]
