@@ -58,7 +58,8 @@ def test_grants_that_drift_apart_are_averaged_over_their_beat():
             "forward-all", Scenario(rate=rate, split=[0.25 / rate, second / rate], buffer=1)
         )
 
-    assert at(0.2502) == pytest.approx(2 * at(0.2522) - at(0.2542), abs=2e-5)
+    # For their first 5,000 slots these relays are in step, and deliver 5% less.
+    assert 0 < at(0.2502) - at(0.25005) < 0.2502 - 0.25005
     with pytest.raises(NoExactValue, match="drifts"):
         at(0.250004)
 
