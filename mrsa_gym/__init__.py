@@ -36,7 +36,16 @@ __all__ = [
 
 
 def parallel_env(scenario: ScenarioLike = None, **settings: Any) -> Any:
-    """A PettingZoo environment with one agent for each relay. It takes what `gym.make` takes."""
+    """A PettingZoo environment in which agent `relay_k` sees row k, and all share the reward.
+
+    Its `state()` holds all rows, and then what no relay can know. It needs the extra `pettingzoo`.
+
+    Args:
+        scenario: Whatever `load_scenario` takes.
+        **settings: Keys of `Scenario`; a `render_mode`; and a `purpose`, which confines a gateway
+            log to the part for "training", "tuning" or "evaluation". A key can be changed later,
+            in the options of `reset`, or as an attribute that holds from the next reset.
+    """
     from mrsa_gym.parallel import RelayParallelEnv  # PettingZoo is optional.
 
     return RelayParallelEnv(scenario, **settings)

@@ -20,7 +20,7 @@ class Column(NamedTuple):
 
 
 class Features:
-    """The columns of a relay's row in a scenario. Every entry lies in [0, 1].
+    """The columns of a relay's row in `scenario`. Every entry lies in [0, 1].
 
     | Column         | Reading                                                  | 1 stands for    |
     |----------------|----------------------------------------------------------|-----------------|
@@ -37,7 +37,14 @@ class Features:
     | `interference` | 1 if two or more users sent; 0 without sensing           | 1               |
     | `interferers`  | senders - 1, at most `sensing` (only if `sensing` > 1)   | `sensing`       |
 
-    Another uplink has its own senses in place of the last two.
+    Another uplink has its own senses in place of the last two. A grant is the right to send one
+    packet on the downlink. In frames, `next_grant` counts the slots to the frame's end.
+
+    Attributes:
+        names: The columns, in their order.
+        senses: The names of the last ones, which come from the uplink.
+        buffer: The packets that a relay can hold.
+        space: The observation space, of shape (relays, features).
 
     >>> features = Features(Scenario(buffer=8))
     >>> features.read(features.rows(decoded=1, queue=[0, 3]), "queue")
@@ -64,7 +71,7 @@ class Features:
         self.space = gymnasium.spaces.Box(0, 1, (scenario.relays, len(self.names)), np.float32)
 
     def read(self, rows: np.ndarray, name: str) -> np.ndarray:
-        """One column in its own unit: packets for `queue`, the index for `relay`, dB for an SNR.
+        """The column `name` of `rows` (..., features) in its own unit, such as packets or dB.
 
         `next_grant` and `credit` stay shares, since their scale differs from relay to relay.
         """
@@ -73,7 +80,7 @@ class Features:
         return (readings + 0.5).astype(np.intp) if is_count else readings
 
     def rows(self, **readings: ArrayLike) -> np.ndarray:
-        """The inverse of `read`: rows with these readings, broadcast together, and 0 elsewhere."""
+        """The inverse of `read`: rows with `readings`, by column and broadcast, and 0 elsewhere."""
         shape = np.broadcast_shapes(*(np.shape(reading) for reading in readings.values()))
         rows = np.zeros((*shape, len(self.names)), np.float32)
         for name, reading in readings.items():
@@ -82,7 +89,7 @@ class Features:
         return rows
 
     def span(self, name: str) -> tuple[float, float]:
-        """The readings that a column shows as 0 and as 1."""
+        """The readings that the column `name` shows as 0 and as 1."""
         return self._column(name)[:2]
 
     def _column(self, name: str) -> Column:

@@ -1,17 +1,15 @@
 """The info of a batch: as Gymnasium's dict of arrays, and as a list with a dict for each env."""
 
-import functools
 from typing import Any
 
 import numpy as np
 
-from mrsa_gym.kernel.state import COUNTERS, TALLY
+from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.simulator import counts
 
 Info = dict[str, Any]
 
 _KEYS = dict.fromkeys([*COUNTERS, *(f"_{name}" for name in COUNTERS)])
-_TALLY_BYTES = np.dtype(f"V{TALLY.itemsize}")
 
 
 def batched(tallies: np.ndarray, mask: np.ndarray) -> Info:
@@ -37,19 +35,29 @@ def finals(rows: np.ndarray, tallies: np.ndarray, ended: np.ndarray) -> Info:
 
 def as_list(info: Info, views: int) -> list[Info]:
     """A dict for each environment, where each network stands behind `views` of them in a row."""
-    columns = np.array([info[name] for name in COUNTERS], np.int32)[:, ::views]
-    networks = list(map(_as_dict, columns.T.copy().view(_TALLY_BYTES).ravel().tolist()))
+    columns = np.array([info[name] for name in COUNTERS])[:, ::views].tolist()
+    # Spelled out, since that is much quicker than `dict(zip(COUNTERS, counted))`.
+    networks = [
+        {
+            "collected": a,
+            "sent": b,
+            "delivered": c,
+            "duplicate": d,
+            "dropped": e,
+            "overflowed": f,
+            "expired": g,
+            "idle_grants": h,
+            "delay": i,
+            "pending": j,
+            "stored": k,
+        }
+        for a, b, c, d, e, f, g, h, i, j, k in zip(*columns, strict=True)
+    ]
     infos = networks * views
     for view in range(views):
-        infos[view::views] = map(dict.copy, networks)
+        infos[view::views] = map(dict.copy, networks) if view else networks
     _hand_out({name: info[name] for name in info.keys() - _KEYS}, infos)
     return infos
-
-
-@functools.lru_cache(maxsize=2**15)
-def _as_dict(tally: bytes) -> Info:
-    """The same tallies come again and again, and a dict is far quicker copied than built."""
-    return dict(zip(COUNTERS, np.frombuffer(tally, TALLY).item(), strict=True))
 
 
 def _hand_out(added: Info, infos: list[Info]) -> None:

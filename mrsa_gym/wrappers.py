@@ -60,7 +60,10 @@ class PerRelay(_Wrapper):
         return self.env.num_envs * self.relays
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[np.ndarray, Info]:
-        """The relays of a network share one seed, the first one's, and are reset together."""
+        """The relays of a network share the first one's `seed`, and are reset together.
+
+        `options` may hold scenario keys, and a `reset_mask` with an entry for each relay.
+        """
         if np.ndim(seed) and len(seed) == self.num_envs:
             seed = list(seed)[:: self.relays]
         if options and "reset_mask" in options:
@@ -70,6 +73,7 @@ class PerRelay(_Wrapper):
         return rows.reshape(self.num_envs, -1), self._repeated(info)
 
     def step(self, actions: Any) -> Step:
+        """Play one slot, with one of `actions` for each relay."""
         rows, *shared, info = self.env.step(self._by_network("actions", actions))
         rewards, terminated, truncated = (each[self._network_of] for each in shared)
         info = self._repeated(info)

@@ -1,4 +1,4 @@
-"""Scenarios by name or from a TOML file."""
+"""Scenarios by name, from a dict or from a file."""
 
 import os
 import tomllib
@@ -23,7 +23,12 @@ _PRESETS = SUITE | {env_id.lower(): settings for env_id, settings in ENV_IDS.ite
 
 
 def load_scenario(source: ScenarioLike = None, /, **changes: Any) -> Scenario:
-    """The scenario of a suite name, an env id, a TOML file, a run folder or a `Scenario`.
+    """A `Scenario` from any of the forms that functions of this project take as `scenario`.
+
+    Args:
+        source: A name in the suite, such as "code"; an env id; the path of a TOML file or of a
+            run folder; a dict of keys; a `Scenario`; or None for the defaults.
+        **changes: Keys of `Scenario`, which replace those of `source`.
 
     >>> load_scenario("code", buffer=8) == load_scenario("code-8")
     True

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import inspect
 from typing import Any, TypeVar
 
 from mrsa_gym import uplinks
@@ -33,7 +34,7 @@ def _with_uplink_keys(cls: type[Settings]) -> type[Settings]:
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
 @_with_uplink_keys
 class Scenario:
-    """One network. The keys also serve `gym.make`, TOML files and the command line.
+    """One network, given by keywords. They also serve `gym.make`, TOML files and the command line.
 
     Attributes hold the values in force: defaults are filled in, and a key that does not apply,
     such as `price` in a stream, is None.
@@ -48,12 +49,18 @@ class Scenario:
     relays: int = _key("number of relays, 1 to 16 (default 2)")
     erasure: float | tuple[float, ...] | None = _key(uplinks.KEYS["erasure"])
     load: float | None = _key(uplinks.KEYS["load"])
-    rate: float = _key("downlink packets per slot, over all relays")
-    split: str | tuple[float, ...] = _key("'paper', 'equal' or each relay's share, as in 0.6,0.4")
-    buffer: int = _key("packets that a relay can hold; also the length of a frame")
-    sensing: int = _key("'none', 'interference' or the largest collision size told apart")
-    downlink: str = _key("'stream', 'frame' or 'average'")
-    field: int | None = _key("order of the coding field, a prime power up to 256, or 'none'")
+    rate: float = _key("downlink packets per slot, over all relays (default 0.545)")
+    split: str | tuple[float, ...] = _key(
+        "each relay's share of the rate, as in 0.6,0.4, or 'equal' or 'paper' (the default)"
+    )
+    buffer: int = _key("packets that a relay can hold; also the length of a frame (default 4)")
+    sensing: int = _key(
+        "'none', 'interference' (the default) or the largest collision size told apart"
+    )
+    downlink: str = _key("'stream' (the default), 'frame' or 'average'")
+    field: int | None = _key(
+        "order of the coding field, a prime power up to 256, or 'none' (the default)"
+    )
     deadline: int | None = _key("slots for which a packet counts (256 in a coded stream)")
     price: float | None = _key("cost of a forwarded packet in an average downlink (default 0.5)")
     horizon: int = _key("slots in an episode, rounded up to whole frames (default 1000)")
@@ -71,11 +78,11 @@ class Scenario:
         vars(self).update(dict.fromkeys(KEYS) | resolved, _given=tuple(given))
 
     def replace(self, **changes: Any) -> Scenario:
-        """A copy with `changes`. Defaults that follow other keys, such as `load`, follow anew."""
+        """A copy with the keys in `changes`. A default that follows another key follows anew."""
         return Scenario(**(self._settings() | changes))
 
     def was_given(self, key: str) -> bool:
-        """Whether the key was set, and not left to its default."""
+        """Whether `key` was set, and not left to its default."""
         return key in self._settings()
 
     def to_dict(self) -> dict[str, Any]:
@@ -97,10 +104,12 @@ class Scenario:
 
     @property
     def is_stream(self) -> bool:
+        """Whether each relay's grants are spread evenly over the slots."""
         return self.downlink == "stream"
 
     @property
     def in_frames(self) -> bool:
+        """Whether the relays send only at the end of each frame of `buffer` slots."""
         return self.downlink == "frame"
 
     @property
@@ -115,6 +124,7 @@ class Scenario:
 
     @property
     def episode_slots(self) -> int:
+        """`horizon`, rounded up to whole frames."""
         return -(-self.horizon // self.period) * self.period
 
     @functools.cached_property
@@ -156,3 +166,6 @@ class Scenario:
 
 
 KEYS: dict[str, str] = {key.name: key.metadata["meaning"] for key in dataclasses.fields(Scenario)}
+Scenario.__doc__ = f"{inspect.getdoc(Scenario)}\n\nAttributes:\n" + "\n".join(
+    f"    {name}: {meaning}" for name, meaning in KEYS.items()
+)

@@ -17,41 +17,48 @@ _BLOCK_SLOTS = 256
 
 
 class Traffic(NamedTuple):
-    """What the relays received in a run of slots."""
+    """What the relays received in a run of slots, as `Uplink.draw` returns it.
+
+    Attributes:
+        packets: (slots, relays) whole numbers, with -1 where a relay decoded nothing. Within a
+            slot, equal numbers are the same packet.
+        sensed: For each name in `Uplink.senses`, (slots, relays) readings, or (slots, 1) if all
+            agree. Give a relay only what it could measure.
+        senders: (slots,) how many users sent. It is optional, and only rendering uses it.
+    """
 
     packets: np.ndarray
-    """(slots, relays) whole numbers: -1 where a relay decoded nothing. Within a slot, equal
-    numbers are the same packet."""
     sensed: Mapping[str, ArrayLike] = MappingProxyType({})
-    """For each name in `Uplink.senses`, (slots, relays) readings, or (slots, 1) if all agree."""
     senders: np.ndarray | None = None
-    """(slots,) how many users sent. Only rendering uses it."""
 
 
 class Uplink(abc.ABC):
     """A channel from the users to the relays. It never depends on the relays' actions.
 
-    A subclass defines `draw`, and lists in `senses` what a relay can measure.
+    A subclass defines `draw`. Pass an instance, or "module:name", as a scenario's `uplink`.
+
+    Attributes:
+        senses: For each thing that a relay can measure, its lowest and highest reading.
+            Observations map that range to [0, 1] and clip the rest.
+        length: The slots after which a recorded channel repeats. None for a random one.
+        is_memoryless: Whether each slot is independent of all others. Training can then subtract
+            a control variate for the traffic, and learns faster.
     """
 
     senses: Mapping[str, tuple[float, float]] = MappingProxyType({})
-    """The lowest and highest reading of each sense. Observations map that range to [0, 1]."""
-
     length: int | None = None
-    """The slots after which a record repeats. None for a random channel."""
-
     is_memoryless = False
-    """Whether each slot is independent of all others, which lets training take out its luck."""
 
     def start(self, random: np.random.Generator, relays: int) -> None:  # noqa: B027
-        """Set up the memory of a channel that has one, as attributes of `self`.
+        """Set up the state of a channel that has one, as attributes of `self`.
 
-        Each environment calls this on its own shallow copy when it is seeded.
+        Each environment calls this on its own shallow copy when it is seeded, with its generator
+        `random` and its number of `relays`.
         """
 
     @abc.abstractmethod
     def draw(self, random: np.random.Generator, slots: int, relays: int) -> Traffic:
-        """The next `slots` slots. All randomness must come from `random`."""
+        """The next `slots` slots at `relays` relays. All randomness must come from `random`."""
 
     def for_purpose(self, purpose: Purpose) -> "Uplink":
         """The part of a finite record that may serve `purpose`. A random channel serves all."""

@@ -12,6 +12,7 @@ import torch
 from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from supersuit import (
     agent_indicator_v0,
@@ -207,6 +208,14 @@ def test_a_model_is_never_scored_without_the_normaliser_that_it_needs(algorithm)
     rows = relays().reset()
     again = from_sb3(algorithm.load("model.zip", model.get_env()), "code")
     assert np.array_equal(again(rows), from_sb3(model, "code")(rows))
+
+
+def test_a_checkpoints_normaliser_is_found():
+    model = PPO("MlpPolicy", VecNormalize(relays()), **ON_POLICY)
+    model.learn(32, CheckpointCallback(8, ".", "run_2", save_vecnormalize=True))
+    model.set_parameters("run_2_32_steps.zip")
+    rows = relays().reset()
+    assert np.array_equal(load_sb3("run_2_32_steps", "code")(rows), from_sb3(model, "code")(rows))
 
 
 @pytest.mark.parametrize("algorithm", [PPO, A2C, DQN])

@@ -6,6 +6,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 
 import mrsa_agents
 from mrsa_gym import FORWARD, InputError
+from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.vector_env import RelayVectorEnv
 from mrsa_gym.wrappers import ShapedReward
@@ -30,7 +31,8 @@ def test_each_form_is_the_gymnasium_env_and_logs_its_plain_reward(per_relay, sha
             counted = info.get("final_info", info)
             assert np.array_equal(rows, expected.reshape(shape))
             assert np.array_equal([rewards, dones], np.repeat([paid, truncated], views, axis=1))
-            assert [one["delivered"] for one in infos] == [*counted["delivered"].repeat(views)]
+            for name in COUNTERS:
+                assert [one[name] for one in infos] == [*counted[name].repeat(views)]
             assert all(("episode" in one) == dones[0] for one in infos)
             plain += counted["delivered"] - 0.5 * counted["sent"]
         last = [one["terminal_observation"] for one in infos]
@@ -40,7 +42,9 @@ def test_each_form_is_the_gymnasium_env_and_logs_its_plain_reward(per_relay, sha
 
 
 def test_a_stock_model_has_a_learning_curve_of_deliveries():
-    env = mrsa_agents.make_vec_env("forward", 8, per_relay=True, shaped=True, horizon=20)
+    env = mrsa_agents.make_vec_env(
+        "forward", 8, per_relay=True, shaped=True, horizon=20, counters=False
+    )
     model = A2C("MlpPolicy", env, n_steps=20, seed=0).learn(640, log_interval=None)
     model.logger.dump = lambda step: None  # It would clear what was recorded.
     model.dump_logs()

@@ -66,6 +66,12 @@ def test_the_own_policy_beats_the_sfp(printed_by):
     assert simulated == pytest.approx(exact, abs=0.003)
 
 
+def test_a_penalty_on_delay_shortens_it():
+    found = evaluate(example("own_reward")["train"](steps=60_000), "forward", slots=20_000)
+    assert found.throughput > 0.39
+    assert found.delay < 7.5  # Without the penalty, it is about 8.3 slots.
+
+
 def test_sensing_the_rain_pays(printed_by):
     agnostic, sfp = figures(printed_by("own_uplink"))
     assert agnostic + 0.005 < sfp < 1 / 3

@@ -23,3 +23,50 @@ def test_processes_that_compile_other_signatures_share_no_cache_file(python):
     assert len(first) == 2
     assert len(list(Path("cache").rglob("*.nb?"))) == 4
     assert all(path.read_bytes() == content for path, content in first.items())
+
+
+PLAY = """
+import mrsa_agents, mrsa_baselines, mrsa_experiments.cli, mrsa_gym
+from mrsa_gym.evaluation import Plan, measure
+from mrsa_gym.seeds import Purpose
+
+for name in "code", "frame":
+    scenario = mrsa_gym.load_scenario(name)
+    print(measure(mrsa_agents.load(name), scenario, Plan(2, 25, 100), Purpose.TUNING))
+"""
+
+
+def test_without_the_compiler_an_agent_scores_the_same(python, capsys):
+    exec(PLAY, {})
+    assert (
+        python("-W", "error::RuntimeWarning", "-c", PLAY, NUMBA_DISABLE_JIT="1")
+        == capsys.readouterr().out
+    )
+
+
+WITHOUT_PRIVATE_PARTS = """
+import sys, types, numba, numba.experimental
+from numba.core import codegen, cpu
+
+numba.njit(lambda: 0)()  # numba's own modules take what they need before it goes.
+del codegen.JITCodeLibrary, codegen.JITCPUCodegen.__base__.magic_tuple
+sys.modules["numba.core.event"] = None
+del cpu.CPUTargetOptions.__mro__[1]._nrt
+from mrsa_gym.kernel.jit import Pointer, compiled, indices, specialised
+
+@compiled
+def total(count):
+    return sum([i for i in indices(0, count)])
+
+@compiled
+def apply(function, count):
+    return function(count)
+
+print(specialised(total, 4)(4), apply(Pointer(total, 4), 5))
+hidden = types.SimpleNamespace(**{name: getattr(total, name) for name in PUBLIC})
+print(apply(Pointer(hidden, 4), 6))
+""".replace("PUBLIC", '("compile", "nopython_signatures", "py_func")')
+
+
+def test_without_numbas_private_parts_code_is_compiled_plainly(python):
+    assert python("-c", WITHOUT_PRIVATE_PARTS).split() == ["6", "10", "15"]

@@ -4,8 +4,10 @@ import itertools
 
 import galois
 import gymnasium as gym
+import hypothesis
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 
 from helpers import Script, random_scenario
 from mrsa_gym import CODE, DROP, FORWARD, Features, Scenario
@@ -17,17 +19,26 @@ from mrsa_gym.scenario.split import rate_units
 from mrsa_gym.vector_env import RelayVectorEnv
 from slow_simulator import GRANT, SlowSimulator
 
-CODED = [
-    {"rate": 0.8, "buffer": 4, "deadline": 9},
-    {"relays": 3, "rate": 1.7, "buffer": 3, "deadline": 5, "split": [0.7, 0.2, 0.1]},
-    {"downlink": "frame", "rate": 0.9, "buffer": 7},
-]
-UNCODED = [
-    {"rate": 0.6, "buffer": 3},
-    {"relays": 4, "rate": 0.9, "buffer": 5, "deadline": 4},
-    {"downlink": "frame", "rate": 0.65, "buffer": 6},
-    {"downlink": "average", "relays": 3, "price": 0.25},
-]
+WEATHER = {"uplink": "switching", "regimes": [[1, 0.05], [2, 0.7]], "dwell": 15}
+
+
+@st.composite
+def networks(draw, downlink, field):
+    relays = draw(st.integers(1, 4))
+    weights = np.array(draw(st.lists(st.integers(0, 9), min_size=relays, max_size=relays)))
+    settings = {
+        "downlink": downlink,
+        "field": field,
+        "relays": relays,
+        "rate": draw(st.sampled_from([0.8, 0.3682, 1, 1.7, 0]) | st.floats(0.1, 2)),
+        "split": weights / weights.sum() if weights.any() else "equal",
+        "buffer": draw(st.sampled_from([4, 1, 2, 3, 7])),
+    }
+    if downlink == "stream":
+        settings["deadline"] = draw(st.sampled_from([9, 0, 1, 4] + ([] if field else [None])))
+    if downlink == "average":
+        settings["price"] = draw(st.floats(0, 2))
+    return settings | (WEATHER if draw(st.booleans()) else {})
 
 
 def traffic_of(env, slots):
@@ -50,7 +61,7 @@ def agree_step_by_step(settings, slots):
         packets = traffic_of(copy.deepcopy(env), slots + 1)
     key = int(env._simulator.state.envs["key"][0])
     slow = SlowSimulator(scenario, rate_units(scenario).tolist(), key)
-    seen = collections.Counter()
+    seen, grants = collections.Counter(), scenario.schedule.grants(slots)
     for slot in range(slots):
         actions = random.choice(
             scenario.actions, relays, p=[0.1, 0.25, 0.65] if scenario.field else [0.2, 0.8]
@@ -72,32 +83,36 @@ def agree_step_by_step(settings, slots):
         for name, readings in expected.items():
             np.testing.assert_array_equal(features.read(rows, name), readings, name)
         if not scenario.has_budget:
+            assert grants[slot].tolist() == [slow.grants(relay, slot) for relay in slow.relays]
             due = [slow.grants(relay, slot + 1) > 0 for relay in slow.relays]
+            if scenario.in_frames:  # It counts down to the frame's end, even if that brings none.
+                due = (slot + 2) % scenario.buffer == 0
             np.testing.assert_array_equal(features.read(rows, "next_grant") == 0, due)
-    assert seen["delivered"]
-    assert seen["dropped"]
-    assert seen["expired"] or not scenario.field
+    return seen
 
 
-@pytest.mark.parametrize("field", [2, 3, 16, 256])
-def test_coded_kernel_agrees_with_the_slow_simulator(field):
-    for settings in CODED:
-        agree_step_by_step(settings | {"field": field}, slots=140)
+@pytest.mark.parametrize(
+    ("downlink", "field"),
+    [*itertools.product(["stream", "frame"], [None, 2, 3, 16, 256]), ("average", None)],
+)
+def test_the_kernel_agrees_with_the_slow_simulator(downlink, field):
+    seen = collections.Counter()
+
+    @hypothesis.settings(
+        max_examples=6 if field else 20, derandomize=True, database=None, deadline=None
+    )
+    @hypothesis.given(networks(downlink, field))
+    def agree(settings):
+        seen.update(agree_step_by_step(settings, slots=50 if field else 100))
+
+    agree()
+    assert all(seen[name] for name in ("delivered", "dropped", "duplicate"))
+    assert seen["expired"] or downlink == "average"
 
 
 def test_wide_binary_equations_agree_with_the_slow_simulator():
-    agree_step_by_step({"downlink": "frame", "rate": 0.85, "buffer": 130, "field": 2}, slots=135)
-
-
-@pytest.mark.parametrize("settings", UNCODED)
-def test_uncoded_kernel_agrees_with_the_slow_simulator(settings):
-    agree_step_by_step(settings, slots=900)
-
-
-@pytest.mark.parametrize("settings", [*UNCODED, CODED[0] | {"field": 16}])
-def test_the_kernel_agrees_with_the_slow_simulator_in_weather(settings):
-    weather = {"uplink": "switching", "regimes": [[1, 0.05], [2, 0.7]], "dwell": 15}
-    agree_step_by_step(settings | weather, slots=300)
+    settings = {"downlink": "frame", "rate": 0.85, "buffer": 130, "field": 2}
+    assert agree_step_by_step(settings, slots=135)["delivered"]
 
 
 def test_a_known_duplicate():

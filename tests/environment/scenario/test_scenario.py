@@ -1,6 +1,8 @@
 import dataclasses
+import json
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
 from mrsa_gym import InputError, Scenario, load_scenario, register
@@ -110,3 +112,17 @@ def test_an_empty_file_is_not_taken_for_the_defaults(tmp_path):
 def test_a_registered_id_names_its_scenario():
     register("lab/Quay-v0", "code", relays=3)
     assert load_scenario("lab/Quay-v0", rate=1) == load_scenario("code", relays=3, rate=1)
+
+
+@pytest.mark.parametrize("name", SUITE)
+def test_a_scenario_may_be_a_dict(name):
+    scenario = load_scenario(name)
+    stored = json.loads(json.dumps(scenario.to_dict()))
+    assert gym.make("mrsa/Code-v0", scenario=stored).unwrapped.scenario == scenario
+    assert load_scenario(stored, horizon=7) == scenario.replace(horizon=7)
+    with pytest.raises(InputError, match="did you mean 'rate'"):
+        load_scenario({"rat": 1})
+
+
+def test_help_names_every_key():
+    assert all(f"{field.name}: " in Scenario.__doc__ for field in dataclasses.fields(Scenario))

@@ -138,6 +138,7 @@ def make_vec_env(
     *,
     wrapper: Callable[[VectorEnv], VectorEnv] | None = None,
     purpose: PurposeLike = "training",
+    counters: bool = True,
     **changes: Any,
 ) -> RelayVecEnv:
     """Networks as a `VecEnv`, for any model of Stable-Baselines3.
@@ -156,6 +157,7 @@ def make_vec_env(
             for a reward of your own. The two wrappers above go around it.
         purpose: "training", "tuning" or "evaluation". The first two keep to the part of a gateway
             log that is not scored, so use "tuning" to choose among models. None replays it all.
+        counters: If False, the infos hold only what Stable-Baselines3 reads, which is faster.
         **changes: Keys of `mrsa_gym.Scenario`, or a `render_mode`. `set_attr` and `set_options`
             change keys later, from the next reset on.
     """
@@ -167,7 +169,7 @@ def make_vec_env(
                 f"wrapper must take a vector environment and return it wrapped, not give {env!r}"
             )
     env = ShapedReward(env) if shaped else env
-    return RelayVecEnv(PerRelay(env) if per_relay else env, episodes=True)
+    return RelayVecEnv(PerRelay(env) if per_relay else env, counters, episodes=True)
 
 
 def training_env(
