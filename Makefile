@@ -4,7 +4,7 @@ NEWEST := .venv/newest-torchrl
 LOWEST := .venv-lowest
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test test-torchrl test-lowest lint
+.PHONY: run test test-torchrl test-lowest lint docs
 
 run: .venv/.train  ## Train an agent and benchmark it. ARGS="--seed 1" passes flags on.
 	$(BIN)/python train.py $(ARGS)
@@ -30,11 +30,17 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/.dev .venv/.docs  ## Run the tutorial, and build the site in build/site. A dead link fails.
+	rm -rf build/pages && mkdir -p build/pages
+	cp -r README.md CITATION.cff docs examples build/pages
+	$(BIN)/jupyter nbconvert --execute --to markdown build/pages/examples/tutorial.ipynb
+	$(BIN)/zensical build --clean --strict
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 # Each target is named after the extra that it installs. Torch goes first, at its tested version.
-.venv/.train .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.train .venv/.dev .venv/.docs: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing into .venv. The first time, this takes a few minutes."
 	$(INSTALL) torch==2.13.0
 	$(INSTALL) --editable ".[$(subst .venv/.,,$@)]"
