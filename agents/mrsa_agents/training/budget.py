@@ -5,6 +5,7 @@ import dataclasses
 from mrsa_agents.agent import Agent
 from mrsa_baselines.tuning.budget import within_budget
 from mrsa_gym import FORWARD, Scenario
+from mrsa_gym.seeds import Purpose
 
 _SMOOTHING, _DRIFT, _STIFFNESS = 0.02, 0.01, 12.0
 _LARGEST_BIAS = 4.0
@@ -20,13 +21,21 @@ class LagrangeMultiplier:
 
     budget: float
     value: float
+    scale: float  # The more the relays decode, the more a price moves their rate and the reward.
     excess: float = 0.0
 
+    @classmethod
+    def of(cls, scenario: Scenario) -> "LagrangeMultiplier | None":
+        if not scenario.has_budget:
+            return None
+        heard = scenario.source.for_purpose(Purpose.TUNING).sample(scenario.relays).heard
+        return cls(scenario.rate, scenario.price or 0, max(1, float((heard >= 0).sum(1).mean())))
+
     def price_after(self, rate_used: float) -> float:
-        self.excess += _SMOOTHING * (rate_used - self.budget - self.excess)
+        self.excess += _SMOOTHING * ((rate_used - self.budget) / self.scale - self.excess)
         # No packet is worth more than 1, so a price far above that only delays the way back.
         self.value = min(max(self.value + _DRIFT * self.excess, 0), 1.5)
-        return max(self.value + _STIFFNESS * self.excess, 0)
+        return max(self.value + _STIFFNESS * self.excess / self.scale, 0)
 
 
 def logit_bias_for_budget(agent: Agent, scenario: Scenario) -> float:

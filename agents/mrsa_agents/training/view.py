@@ -40,8 +40,7 @@ class TrainingView(VectorWrapper):
         super().__init__(ShapedReward(env))
         self.scenario = scenario = env.scenario
         self.encoder = encoder or Encoder.of(scenario)
-        multiplier = LagrangeMultiplier(scenario.rate, scenario.price or 0)
-        self.multiplier = multiplier if keep_budget and scenario.has_budget else None
+        self.multiplier = LagrangeMultiplier.of(scenario) if keep_budget else None
         self._keeps_budget = keep_budget
         self.totals: collections.Counter[str] = collections.Counter()
         self._shape = (scenario.relays, self.encoder.width + CRITIC_COLUMNS)
@@ -56,8 +55,8 @@ class TrainingView(VectorWrapper):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         rows, info = self.env.reset(seed=seed, options=options)
         if (scenario := self.env.scenario) != self.scenario:  # A curriculum keeps the encoder.
-            self.scenario, budget = scenario, LagrangeMultiplier(scenario.rate, scenario.price or 0)
-            self.multiplier = budget if self._keeps_budget and scenario.has_budget else None
+            self.scenario = scenario
+            self.multiplier = LagrangeMultiplier.of(scenario) if self._keeps_budget else None
         mask = (options or {}).get("reset_mask")
         self._memory[slice(None) if mask is None else mask] = 0
         return self._observe(self._stagger() if mask is None else rows), info
