@@ -1,6 +1,8 @@
 """IPPO, MAPPO, VDN and QMIX from BenchMARL. From the shell, in this folder:
 
 mrsa score benchmarl_references:mappo
+
+Each learning rate is the best of 0.003, 0.01 and 0.03 on `coding`, for seed 100 on tuning traffic.
 """
 
 import dataclasses
@@ -19,15 +21,15 @@ ENVS, BATCH = 1000, 20_000  # networks side by side, and slots between updates
 PPO = {"entropy_coef": 0.01, "lmbda": 0.8}
 
 
-def ippo(scenario, seed, slots, lr=0.01):
+def ippo(scenario, seed, slots, lr=0.03):
     return learn(dataclasses.replace(IppoConfig.get_from_yaml(), **PPO), scenario, seed, slots, lr)
 
 
-def mappo(scenario, seed, slots, lr=0.01):
+def mappo(scenario, seed, slots, lr=0.03):
     return learn(dataclasses.replace(MappoConfig.get_from_yaml(), **PPO), scenario, seed, slots, lr)
 
 
-def vdn(scenario, seed, slots, lr=0.003):
+def vdn(scenario, seed, slots, lr=0.01):
     return learn(VdnConfig.get_from_yaml(), scenario, seed, slots, lr)
 
 

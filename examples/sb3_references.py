@@ -1,6 +1,8 @@
 """PPO and RecurrentPPO from Stable-Baselines3. From the shell, in this folder:
 
 mrsa score sb3_references:ppo
+
+Each learning rate is the best of 0.003, 0.01 and 0.03 on `coding`, for seed 100 on tuning traffic.
 """
 
 import torch
@@ -12,11 +14,11 @@ import mrsa_agents
 RELAYS, ROLLOUT = 800, 48  # relays side by side, and their slots between updates
 
 
-def ppo(scenario, seed, slots, lr=0.01):
+def ppo(scenario, seed, slots, lr=0.03):
     return learn(PPO, "MlpPolicy", scenario, seed, slots, lr, net_arch=[32, 32])
 
 
-def recurrent_ppo(scenario, seed, slots, lr=0.01):
+def recurrent_ppo(scenario, seed, slots, lr=0.03):
     network = {"lstm_hidden_size": 16, "net_arch": [32], "enable_critic_lstm": False}
     return learn(RecurrentPPO, "MlpLstmPolicy", scenario, seed, slots, lr, **network)
 
