@@ -26,7 +26,7 @@ def recurrent_ppo(scenario, seed, slots, lr=0.03):
 def learn(algorithm, policy, scenario, seed, slots, lr, **network):
     torch.set_num_threads(1)
     envs = min(RELAYS // scenario.relays, slots // ROLLOUT)
-    env = mrsa_agents.make_vec_env(scenario, envs, per_relay=True, shaped=True)
+    env = mrsa_agents.make_vec_env(scenario, envs, per_relay=True, shaped=True, counters=False)
     model = algorithm(
         policy,
         env,
