@@ -59,4 +59,6 @@ if "mrsa-epymarl/Relays-v0" not in gymnasium.registry:
         "mrsa-epymarl/Relays-v0",
         entry_point="mrsa_gym.epymarl:RelayTupleEnv",
         kwargs={"scenario": "code", "horizon": 100},  # That is EPyMARL's default time limit.
+        order_enforce=False,  # As in `register`.
+        disable_env_checker=True,
     )

@@ -27,16 +27,20 @@ def part_of_a_batch(what: str) -> InputError:
 
 
 class SettingsAsAttributes:
-    """Has an attribute for each of `SETTINGS`. What is set there holds from the next reset."""
+    """Has an attribute for each of `SETTINGS`. What is set there holds from the next reset.
+
+    A face passes them on to the environment `_inner`, on which it stands.
+    """
 
     scenario: Any
     purpose: Any
+    _inner: Any
 
     def _setting(self, name: str) -> Any:
-        raise NotImplementedError
+        return getattr(self._inner, name)
 
     def _change(self, changes: dict[str, Any]) -> None:
-        raise NotImplementedError
+        self._inner._change(changes)
 
 
 def _attribute(name: str) -> property:

@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Discrete, Tuple
 
+from mrsa_gym.curriculum import SettingsAsAttributes
 from mrsa_gym.env import RelayEnv
 from mrsa_gym.scenario.loading import ScenarioLike
 
@@ -13,7 +14,7 @@ Rows = tuple[np.ndarray, ...]
 Info = dict[str, Any]
 
 
-class RelayTupleEnv(gymnasium.Env[Rows, Any]):
+class RelayTupleEnv(SettingsAsAttributes, gymnasium.Env[Rows, Any]):
     """`RelayEnv` with a tuple of rows and a tuple of actions. It takes the same arguments.
 
     EPyMARL logs only an episode's last `info`, and may cut the episode anywhere. So each `info`
@@ -26,8 +27,8 @@ class RelayTupleEnv(gymnasium.Env[Rows, Any]):
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **changes: Any
     ) -> None:
-        self._env = env = RelayEnv(scenario, render_mode, **changes)
-        self.scenario, self.render_mode = env.scenario, render_mode
+        self._inner = env = RelayEnv(scenario, render_mode, **changes)
+        self.render_mode = render_mode
         self.n_agents, self.feature_names = env.scenario.relays, env.feature_names
         relays, row = range(self.n_agents), (len(env.feature_names),)
         self.observation_space = Tuple(Box(0, 1, row, np.float32) for _ in relays)
@@ -35,12 +36,12 @@ class RelayTupleEnv(gymnasium.Env[Rows, Any]):
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Rows, Info]:
         super().reset(seed=seed)
-        rows, self._totals = self._env.reset(seed=seed)
+        rows, self._totals = self._inner.reset(seed=seed, options=options)
         self._slots = 0
         return tuple(rows), {}
 
     def step(self, action: Any) -> tuple[Rows, float, bool, bool, Info]:
-        rows, reward, terminated, truncated, counters = self._env.step(action)
+        rows, reward, terminated, truncated, counters = self._inner.step(action)
         self._slots += 1
         self._totals = totals = {name: self._totals[name] + counters[name] for name in counters}
         info = {name: total / self._slots for name, total in totals.items()}
@@ -48,7 +49,7 @@ class RelayTupleEnv(gymnasium.Env[Rows, Any]):
         return tuple(rows), reward, terminated, truncated, info
 
     def render(self) -> Any:
-        return self._env.render()
+        return self._inner.render()
 
     def close(self) -> None:
-        self._env.close()
+        self._inner.close()

@@ -30,7 +30,7 @@ class RelayParallelEnv(SettingsAsAttributes, ParallelEnv):
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
     ) -> None:
-        self._env = env = RelayEnv(scenario, render_mode, **settings)
+        self._inner = env = RelayEnv(scenario, render_mode, **settings)
         self.render_mode = render_mode
         self.feature_names = env.feature_names
         self.possible_agents = [f"relay_{k}" for k in range(env.scenario.relays)]
@@ -54,7 +54,7 @@ class RelayParallelEnv(SettingsAsAttributes, ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        self._rows, info = self._env.reset(seed=seed, options=options)
+        self._rows, info = self._inner.reset(seed=seed, options=options)
         self.agents = list(self.possible_agents)
         return self._observations(), {agent: dict(info) for agent in self.agents}
 
@@ -68,7 +68,7 @@ class RelayParallelEnv(SettingsAsAttributes, ParallelEnv):
             raise unknown("agent", agent, agents)
         if missing := [agent for agent in agents if agent not in actions]:
             raise InputError(f"{missing[0]} has no action; give one for every agent")
-        self._rows, *shared, info = self._env.step([actions[agent] for agent in agents])
+        self._rows, *shared, info = self._inner.step([actions[agent] for agent in agents])
         _, _, truncated = shared
         self.agents = [] if truncated else agents
         infos = {agent: dict(info) for agent in agents}
@@ -76,19 +76,13 @@ class RelayParallelEnv(SettingsAsAttributes, ParallelEnv):
 
     def state(self) -> np.ndarray:
         """Centralised: all rows, then what no relay can know (`RelayEnv.state`)."""
-        return np.concatenate([self._rows.ravel(), self._env.state()])
+        return np.concatenate([self._rows.ravel(), self._inner.state()])
 
     def render(self) -> Any:
-        return self._env.render()
+        return self._inner.render()
 
     def close(self) -> None:
-        self._env.close()
-
-    def _setting(self, name: str) -> Any:
-        return getattr(self._env, name)
-
-    def _change(self, changes: dict[str, Any]) -> None:
-        self._env._change(changes)
+        self._inner.close()
 
     def _observations(self) -> ByAgent:
         return {

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrsa_gym import Features, Scenario
+from mrsa_gym.features import DECODED
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.seeds import Purpose
 
@@ -152,7 +153,9 @@ def remember(layout: Layout, row: np.ndarray, memory: np.ndarray) -> None:
     senses, readings = len(layout.usual) // 2, len(layout.usual)
     for j in range(readings if len(memory) else 0):
         sense = row[np.uint64(len(row) - 1 - (readings - 1 - j) % max(senses, 1))]
-        reading = (sense if j else _ONE) * (_ONE if 0 < j <= senses else row[0]) - layout.usual[j]
+        reading = (sense if j else _ONE) * (
+            _ONE if 0 < j <= senses else row[DECODED]
+        ) - layout.usual[j]
         for span in range(len(layout.steps)):
             cell = np.uint64(span * readings + j)
             memory[cell] += layout.steps[span] * (reading - memory[cell])

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from mrsa_agents.encoding import Layout, encode, remember
+from mrsa_gym.features import DECODED
 from mrsa_gym.kernel.intrinsics import LANES, stack_floats, weighted_sum
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.random import random_fraction
@@ -87,7 +88,7 @@ def explore(
         likelihoods[env] = 1
         for k in range(actions.shape[1]):
             chosen = 0
-            if observations[env, k, 0] > 0:
+            if observations[env, k, DECODED] > 0:
                 for i in indices(0, inputs):
                     scratch[i] = observations[env, k, i]
                 _respond(network, scratch, chances)

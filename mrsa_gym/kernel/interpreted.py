@@ -7,7 +7,7 @@ import numpy as np
 BLOCK = 32  # bytes in a vector register
 
 
-class Fields(np.void):
+class Fields(np.void):  # type: ignore[misc]
     """A record whose fields are attributes, and are widened when they are read, as in numba."""
 
     def __getattr__(self, name: str) -> Any:

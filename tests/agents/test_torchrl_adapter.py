@@ -138,3 +138,10 @@ def test_a_recurrent_actor_for_one_relay_keeps_its_memory(rows, kind):
 def test_a_model_that_does_not_fit_is_refused(make, scenario, words):
     with pytest.raises(InputError, match=words):
         from_torchrl(make(), scenario)
+
+
+def test_a_curriculum_holds_from_the_next_reset():
+    env = torchrl_env("code", 64)
+    env.erasure = 1
+    assert not env.reset()[ROWS][..., 0].any()
+    assert env.reset(erasure=0.1)[ROWS][..., 0].any()

@@ -6,6 +6,7 @@ import torch
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.training.networks import Actor
 from mrsa_gym import Scenario
+from mrsa_gym.features import DECODED
 from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy
 from mrsa_gym.seeds import Purpose
@@ -24,7 +25,7 @@ def imitate(actor: Actor, encoder: Encoder, teacher: Policy, scenario: Scenario)
     lessons = []
     for slot in range(_SLOTS):
         rows, table = match.step()
-        encoded, decoded = encoder(rows, memory), rows[:, 0] > 0
+        encoded, decoded = encoder(rows, memory), rows[:, DECODED] > 0
         if slot % _EVERY == 0:
             lessons.append((encoded[decoded], table[decoded].astype(np.float32)))
     inputs, targets = (torch.tensor(np.concatenate(part)) for part in zip(*lessons, strict=True))

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from mrsa_agents.training.critics import Columns, ControlVariateCritic, plain_critic
 from mrsa_agents.training.view import CRITIC_COLUMNS
+from mrsa_gym.features import DECODED
 
 
 class Actor(nn.Module):
@@ -124,7 +125,7 @@ class RelayActorCritic(ActorCriticPolicy):
     def _decisions(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         """The rows that hold a decision, and their log-probabilities as (actions, decisions)."""
         rows = obs.flatten(0, 1)
-        deciding = (rows[:, 0] > 0).nonzero()[:, 0]
+        deciding = (rows[:, DECODED] > 0).nonzero()[:, 0]
         logits = self.actor(rows.index_select(0, deciding)[:, :-CRITIC_COLUMNS])
         return deciding, logits.T.log_softmax(0)  # Far faster than along a last axis of 3.
 

@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode
 
 import mrsa_gym
 from mrsa_gym import InputError
+from mrsa_gym.epymarl import RelayTupleEnv
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.wrappers import PerRelay, ShapedReward
 
@@ -19,6 +20,7 @@ FACES = {
     "single": lambda **keys: gym.make(ID, **keys),
     "vector": lambda **keys: gym.make_vec(ID, 3, **keys),
     "parallel": lambda **keys: mrsa_gym.parallel_env(ID, **keys),
+    "tuples": lambda **keys: RelayTupleEnv(ID, **keys),
     "wrapped": lambda **keys: PerRelay(ShapedReward(gym.make_vec(ID, 3, **keys))),
     "wrapped sync": lambda **keys: PerRelay(gym.make_vec(ID, 3, "sync", **keys)),
 }
@@ -27,7 +29,7 @@ FACES = {
 def play(env, slots=30):
     if hasattr(env, "possible_agents"):
         return [env.step(dict.fromkeys(env.possible_agents, 1)) for _ in range(slots)]
-    return [env.step(np.ones(env.action_space.shape, int)) for _ in range(slots)]
+    return [env.step(np.ones(env.action_space.shape or 2, int)) for _ in range(slots)]
 
 
 def episode(env, **reset):

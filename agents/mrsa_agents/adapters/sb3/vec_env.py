@@ -33,9 +33,9 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
         if env.metadata.get("autoreset_mode") is not AutoresetMode.DISABLED:
             raise InputError("RelayVecEnv resets by itself; pass autoreset_mode='Disabled'")
         self.env = env
-        self._networks: Any = env.unwrapped
+        self._inner = env.unwrapped
         self._counters, self._episodes, self._began = counters, episodes, time.time()
-        self._views = env.num_envs // self._networks.num_envs  # Of each network: 1, or its relays.
+        self._views = env.num_envs // self._inner.num_envs  # Of each network: 1, or its relays.
         self._will_be_counted = False
         self._reporter: np.ndarray | None = None
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
@@ -59,7 +59,7 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
         self._reset_options()
         observations, _ = self.env.reset(seed=self._seeds, options=options)  # type: ignore[arg-type]
         self._reset_seeds()
-        last_relays = np.full(self._networks.num_envs, self._views - 1)
+        last_relays = np.full(self._inner.num_envs, self._views - 1)
         self._reporter = last_relays if self._will_be_counted else None
         self._will_be_counted = False
         return observations
@@ -87,22 +87,22 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
         return list(self.env.render() or ())
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._networks, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self._inner, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """A scenario key holds from the next reset, which may be the one that ends an episode."""
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise part_of_a_batch(f"setting {attr_name} with these indices")
-        setattr(self._networks, attr_name, value)
+        setattr(self._inner, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """Calls the batch's method once. It must return one entry for each network."""
         networks = [env // self._views for env in self._get_indices(indices)]
-        if method_name.startswith("set_") and len(set(networks)) != self._networks.num_envs:
+        if method_name.startswith("set_") and len(set(networks)) != self._inner.num_envs:
             raise part_of_a_batch(f"{method_name} with these indices")
-        results = getattr(self._networks, method_name)(*args, **kwargs)
+        results = getattr(self._inner, method_name)(*args, **kwargs)
         return [None if results is None else results[network] for network in networks]
 
     def env_is_wrapped(
@@ -113,15 +113,9 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
         self._will_be_counted |= monitored
         return [monitored for _ in self._get_indices(indices)]
 
-    def _setting(self, name: str) -> Any:
-        return getattr(self._networks, name)
-
-    def _change(self, changes: dict[str, Any]) -> None:
-        self._networks._change(changes)
-
     def _report(self, networks: np.ndarray, infos: list[Info]) -> None:
         """What `Monitor` logs. While episodes are counted, a network's relays log them in turn."""
-        (rewards, lengths), seconds = self._networks.episodes(), round(time.time() - self._began, 6)
+        (rewards, lengths), seconds = self._inner.episodes(), round(time.time() - self._began, 6)
         for network in networks.tolist():
             episode = {"r": rewards[network].item(), "l": lengths[network].item(), "t": seconds}
             for view in range(self._views) if self._reporter is None else [self._reporter[network]]:

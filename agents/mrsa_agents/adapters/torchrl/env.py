@@ -9,6 +9,7 @@ from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
 from mrsa_gym import Scenario
+from mrsa_gym.curriculum import SettingsAsAttributes
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.vector_env import Info, RelayVectorEnv
 from mrsa_gym.wrappers import ShapedReward
@@ -18,7 +19,7 @@ _COUNTERS = "delivered", "sent"
 _FLAGS = "done", "terminated", "truncated"
 
 
-class RelayTorchEnv(EnvBase):
+class RelayTorchEnv(SettingsAsAttributes, EnvBase):
     """One group of agents and a state at the root, as TorchRL's multi-agent losses expect."""
 
     def __init__(
@@ -28,7 +29,7 @@ class RelayTorchEnv(EnvBase):
             envs, scenario, autoreset_mode="Disabled", purpose=Purpose.TRAINING
         )
         super().__init__(device=device, batch_size=[networks.num_envs])
-        self.scenario, self._networks = networks.scenario, networks
+        self._inner = networks
         self._shaped = ShapedReward(networks) if shaped else None
         self._set_seed(seed)  # `set_seed` would also seed torch.
         envs, relays, features = networks.num_envs, self.scenario.relays, networks.feature_names
@@ -53,14 +54,15 @@ class RelayTorchEnv(EnvBase):
 
     def _reset(self, tensordict: TensorDictBase | None, **options: Any) -> TensorDict:
         chosen = None if tensordict is None else tensordict.get("_reset", None)
-        options = {} if chosen is None else {"reset_mask": chosen.cpu().numpy().ravel()}
-        rows, info = (self._shaped or self._networks).reset(seed=self._next_seed, options=options)
+        options |= options.pop("options", None) or {}  # As keywords, or in Gymnasium's way.
+        options |= {} if chosen is None else {"reset_mask": chosen.cpu().numpy().ravel()}
+        rows, info = (self._shaped or self._inner).reset(seed=self._next_seed, options=options)
         self._next_seed = None
         return self._outputs(rows, info, np.zeros(len(rows), bool))
 
     def _step(self, tensordict: TensorDictBase) -> TensorDict:
         actions = tensordict.get((GROUP, "action")).cpu().numpy()
-        rows, rewards, _, truncated, info = (self._shaped or self._networks).step(actions)
+        rows, rewards, _, truncated, info = (self._shaped or self._inner).step(actions)
         shared = rewards.astype(np.float32).repeat(rows.shape[1]).reshape(len(rows), -1, 1)
         return self._outputs(rows, info, truncated, reward=shared)
 
@@ -72,7 +74,7 @@ class RelayTorchEnv(EnvBase):
             return TensorDict(tensors, rows.shape[:axes], device=self.device)
 
         # These counts grow with the buffer, and would saturate a critic.
-        hidden = np.log1p(self._shaped.hidden if self._shaped else self._networks.state())
+        hidden = np.log1p(self._shaped.hidden if self._shaped else self._inner.state())
         state, ended = np.hstack([rows.reshape(len(rows), -1), hidden]), ended[:, None]
         flags = {"done": ended, "terminated": np.zeros_like(ended), "truncated": ended.copy()}
         outputs = batch({"state": state, **flags})
