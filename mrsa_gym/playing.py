@@ -12,7 +12,7 @@ from mrsa_gym.features import DECODED
 from mrsa_gym.inputs import limits
 from mrsa_gym.kernel import rollout, step, threads
 from mrsa_gym.kernel.jit import Pointer, specialised
-from mrsa_gym.kernel.state import COUNTERS, GRANT
+from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.policies import Policy, answer, initial_state, widened
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.simulator import Simulator, counts
@@ -190,14 +190,8 @@ class Match:
 
     def _set_clocks(self, starts: np.ndarray) -> None:
         """Give each environment's relays the credit that they would hold after so many slots."""
-        simulator, scenario = self.simulator, self.simulator.scenario
-        if scenario.has_budget:
-            return
-        rates, relays = simulator.state.links["rate"], simulator.state.relays
-        relays["credit"] = starts[:, None] * rates % GRANT
-        if scenario.is_stream:
-            waits = (GRANT - 1 - relays["credit"]) // np.maximum(rates, 1)
-            relays["wait"] = np.where(rates, waits, relays["wait"])
+        simulator, relays = self.simulator, self.simulator.state.relays
+        relays["credit"], relays["wait"] = simulator.scenario.schedule.clocks(starts)
         self.out.rows[:] = simulator.reset(np.zeros(simulator.envs, bool)).rows
 
     def _roll_out(self, kernel: Kernel, slots: int, totals: np.ndarray) -> int:

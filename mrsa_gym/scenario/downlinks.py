@@ -56,12 +56,20 @@ class Downlink:
     @property
     def longest_wait(self) -> np.ndarray:
         """(relays,) the most slots that pass before a relay's next grant."""
-        return (GRANT - 1) // np.maximum(self.rates, 1)
+        return self._wait(np.zeros_like(self.rates))
 
     @property
     def most_credit(self) -> np.ndarray:
         """(relays,) what a relay's savings stay below, in 1e-9 grants."""
         return np.full(len(self.rates), GRANT)
+
+    def clocks(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(..., relays) the credit after `slots`, which are whole periods, and the wait ahead."""
+        credit = slots[..., None] * self.rates % GRANT
+        return credit, self._wait(credit)
+
+    def _wait(self, credit: np.ndarray) -> np.ndarray:
+        return (GRANT - 1 - credit) // np.maximum(self.rates, 1)
 
     def grants_before(self, slot: Any) -> np.ndarray:
         """(..., relays) the grants of an episode that precede `slot`, a number or an array."""
@@ -115,9 +123,8 @@ class Frame(Downlink):
     def period(self) -> int:
         return self._scenario.buffer
 
-    @property
-    def longest_wait(self) -> np.ndarray:
-        return np.full(len(self.rates), self.period - 1)
+    def _wait(self, credit: np.ndarray) -> np.ndarray:
+        return np.full_like(credit, self.period - 1)
 
     @property
     def most_credit(self) -> np.ndarray:
@@ -134,6 +141,10 @@ class Average(Downlink):
         if field:
             raise InputError(f"an average downlink has no coding; set field to 'none', not {field}")
         return {"price": values.number("price", given.get("price", 0.5), 0, limits.PRICE)}
+
+    def clocks(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        none = np.zeros((*slots.shape, len(self.rates)), int)
+        return none, none
 
 
 DOWNLINKS: dict[str, type[Downlink]] = {"stream": Stream, "frame": Frame, "average": Average}

@@ -36,8 +36,9 @@ def _with_uplink_keys(cls: type[Settings]) -> type[Settings]:
 class Scenario:
     """One network, given by keywords. They also serve `gym.make`, TOML files and the command line.
 
-    Attributes hold the values in force: defaults are filled in, and a key that does not apply,
-    such as `price` in a stream, is None.
+    By default it is a stream without coding at rate 0.545, with the paper's split, a buffer of 4
+    and sensing of interference. Attributes hold the values in force, and a key that does not
+    apply, such as `price` in a stream, is None.
 
     >>> scenario = Scenario(rate=0.65, field=256)
     >>> scenario.deadline, round(scenario.load, 4)
@@ -49,18 +50,14 @@ class Scenario:
     relays: int = _key("number of relays, 1 to 16 (default 2)")
     erasure: float | tuple[float, ...] | None = _key(uplinks.KEYS["erasure"])
     load: float | None = _key(uplinks.KEYS["load"])
-    rate: float = _key("downlink packets per slot, over all relays (default 0.545)")
+    rate: float = _key("downlink packets per slot, over all relays")
     split: str | tuple[float, ...] = _key(
-        "each relay's share of the rate, as in 0.6,0.4, or 'equal' or 'paper' (the default)"
+        "each relay's share of the rate, as in 0.6,0.4, or 'equal' or 'paper'"
     )
-    buffer: int = _key("packets that a relay can hold; also the length of a frame (default 4)")
-    sensing: int = _key(
-        "'none', 'interference' (the default) or the largest collision size told apart"
-    )
-    downlink: str = _key("'stream' (the default), 'frame' or 'average'")
-    field: int | None = _key(
-        "order of the coding field, a prime power up to 256, or 'none' (the default)"
-    )
+    buffer: int = _key("packets that a relay can hold; also the length of a frame")
+    sensing: int = _key("'none', 'interference' or the largest collision size told apart")
+    downlink: str = _key("'stream', 'frame' or 'average'")
+    field: int | None = _key("order of the coding field, a prime power up to 256, or 'none'")
     deadline: int | None = _key("slots for which a packet counts (256 in a coded stream)")
     price: float | None = _key("cost of a forwarded packet in an average downlink (default 0.5)")
     horizon: int = _key("slots in an episode, rounded up to whole frames (default 1000)")
