@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from mrsa_baselines import baseline, exact_throughput
-from mrsa_experiments.benchmark import benchmark
+from mrsa_experiments.benchmark.comparison import compare
+from mrsa_experiments.benchmark.tables import markdown
 from mrsa_gym import Features, evaluate, load_scenario
 from mrsa_gym.evaluation import Plan, half_width, measure
 from mrsa_gym.playing import Match
@@ -97,8 +98,12 @@ def test_a_slowly_served_buffer_is_given_time_to_fill():
     assert found.delay == pytest.approx(346, abs=20)
 
 
-def test_a_warm_up_that_is_cut_short_is_told():
+def test_a_warm_up_that_is_cut_short_is_told(monkeypatch):
     slow = load_scenario("forward", rate=0.3682)
     with pytest.warns(UserWarning, match="cut to 50,000 slots"):
         evaluate(baseline("sfp", slow), slow, slots=100)
-    assert benchmark("forward", ["sfp"], slots=100)["method"]["warm_up_notice"] is None
+    scenario = load_scenario("forward")
+    for needed in 50_000, 50_001:
+        monkeypatch.setattr("mrsa_gym.evaluation._warm_up_slots", lambda _, slots=needed: slots)
+        page = markdown(compare(scenario, [baseline("sfp", scenario)], 0, 100))
+        assert ("sfp (short warm-up)" in page) == ("cut to 50,000" in page) == (needed > 50_000)

@@ -144,6 +144,7 @@ def _row(entry: Entry, measured: Evaluation) -> Row:
         overspends=priced and measured.rate_used > scenario.rate + _leeway(scenario, measured),
         bounds_at_rate_used=limits if priced else None,
         ceiling=ceiling(as_used),
+        short_warm_up=bool(warm_up_notice([scenario], measured.warm_up)),
         maybe_not_held_out=_maybe_not_held_out(entry),
     )
 

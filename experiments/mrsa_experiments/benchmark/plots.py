@@ -81,13 +81,15 @@ def plot_suite(path: Path, scenarios: dict[str, Results]) -> None:
     for place, results in enumerate(scenarios.values()):
         users = [(row.policy, row) for row in results.results if row.is_users]
         for name, row in [*zip(_HEADLINE, results.headline, strict=True), *users]:
-            if row and row.share_of_ceiling:
+            if row and row.share_of_ceiling is not None:
                 series[name + row.caveats][place] = row
+    ceilings = np.array([results.ceiling.throughput for results in scenarios.values()])
     with figure(path, size=(7.6, 1.4 + 0.33 * len(scenarios))) as drawing:
         axes = drawing.subplots()
         for number, (name, rows) in enumerate(series.items()):
-            shares = np.array([100 * (row.share_of_ceiling or 0) for row in rows.values()])
-            errors = shares / [row.throughput for row in rows.values()] * spreads([*rows.values()])
+            scale = 100 / ceilings[list(rows)]
+            shares = scale * [row.throughput for row in rows.values()]
+            errors = scale * spreads(list(rows.values()))
             # Side by side within a scenario's line, since equal shares would hide each other.
             places = np.array(list(rows)) + 0.7 * ((number + 0.5) / len(series) - 0.5)
             axes.errorbar(shares, places, xerr=errors, ls="", label=plain(name), **style(number))

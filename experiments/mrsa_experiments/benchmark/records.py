@@ -70,6 +70,7 @@ class Row:
     """How far it comes from `sfp` to the table's ceiling. None where that means nothing."""
     maybe_not_held_out: bool = False
     """Whether it may have been fitted to the part of a log that is scored."""
+    short_warm_up: bool = False
     seeds: tuple["Row", ...] = ()
     """The rows of which this is the mean, if it is one."""
 
@@ -162,6 +163,7 @@ def label_of(rows: Sequence[Row]) -> str:
         "centralised": any(run.centralised for run in runs),
         "overspends": all(row.overspends for row in rows),
         "overspends at times": len({row.overspends for row in rows}) > 1,
+        "short warm-up": any(run.short_warm_up for run in runs),
         "maybe not held out": any(run.maybe_not_held_out for run in runs),
     }
     return rows[0].policy + "".join(f" ({text})" for text, holds in caveats.items() if holds)

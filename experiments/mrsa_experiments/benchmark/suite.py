@@ -127,6 +127,11 @@ def _remarks(suite: Suite) -> list[str]:
     lines = []
     for name, results in suite.items():
         _, rule, agent = results.headline
+        lines += [
+            f"On {name}, {row.policy} exceeds the budget, so it has no share of the ceiling."
+            for row in results.results
+            if row.overspends and (row.is_users or row is agent)
+        ]
         if agent is None:
             continue
         if agent.fell_back_on:

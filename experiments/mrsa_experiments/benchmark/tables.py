@@ -58,13 +58,19 @@ def scenario_text(scenario: Scenario) -> str:
     return settings_text(scenario.to_dict() | {"horizon": None})
 
 
-def cells(row: Row) -> list[str]:
+def _lines(results: Results) -> list[list[str]]:
+    return [_cells(row, results.bounds.capacity) for row in results.results]
+
+
+def _cells(row: Row, capacity: float) -> list[str]:
+    """Every row's shares are of the same two bounds, so that they rank as the throughputs do."""
+    of_capacity = row.throughput / capacity if capacity and not row.overspends else None
     return [
         row.label,
         with_interval(row.throughput, row.ci95),
         number(row.exact),
         number(row.share_of_ceiling, ".1%"),
-        number(row.share_of_capacity, ".1%"),
+        number(of_capacity, ".1%"),
         number(row.rate_used),
         number(row.duplicate),
         number(row.lost),
@@ -129,7 +135,7 @@ def held_out_remarks(rows: Iterable[Row]) -> list[str]:
 
 def print_results(results: Results) -> None:
     print(f"\n{scenario_text(results.scenario)}\n")
-    print_table(HEADER, map(cells, results.results))
+    print_table(HEADER, _lines(results))
     print("", *notes(results), sep="\n")
 
 
@@ -143,7 +149,7 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def markdown(results: Results) -> str:
-    table = markdown_table(HEADER, map(cells, results.results))
+    table = markdown_table(HEADER, _lines(results))
     bullets = "".join(f"- {line}\n" for line in notes(results))
     return f"{scenario_text(results.scenario)}\n\n{table}\n{bullets}"
 

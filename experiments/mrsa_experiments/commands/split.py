@@ -139,7 +139,7 @@ def _plot(path: Path, scenario: Scenario, given: str, gains: list[_Gain]) -> Non
             above.margins(0.09)
             below.set_xlabel(RATE)
         grid[0, 0].set_ylabel(THROUGHPUT)
-        grid[1, 0].set_ylabel("relay 1's share of the rate")
+        grid[1, 0].set_ylabel("share of relay 1")
         heading = f"buffer {scenario.buffer}, except where a policy names its frame"
         legend = grid[0, 0].get_legend_handles_labels()
         drawing.legend(*legend, loc="outside upper center", ncols=2, title=heading)
