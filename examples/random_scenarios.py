@@ -29,7 +29,9 @@ def draw(number):
         field=[None, None, 2, 256][random.integers(4)],
         deadline=int(random.integers(8, 33)) if random.random() < 1 / 3 else None,
     )
-    return scenario.replace(rate=round(random.uniform(0.85, 1.35) * bounds(scenario).uplink, 2))
+    return scenario.replace(
+        rate=round(random.uniform(0.85, 1.35) * bounds(scenario).uplink_throughput, 2)
+    )
 
 
 def report(number, steps=6_000_000, slots=4_000_000):
