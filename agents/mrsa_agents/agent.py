@@ -28,21 +28,24 @@ _SHAPING = ("relays", "field", "sensing", "uplink")  # the keys that decide a ro
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Agent:
-    """Rows of shape (n, features) to action probabilities.
+    """A trained policy, from rows of shape (n, features) to probabilities of shape (n, actions).
 
     One with memory has `initial_state(n)`, and maps `(rows, state)` to `(probabilities, state)`.
+
+    Attributes:
+        encoder: Turns a relay's row into the network's inputs.
+        weights: The arrays of the network, by name.
+        origin: As far as known: `scenario`, `seed`, `steps`, `command`, what it `started_from`, the
+            step that it `took_memory_at`, the rule that it `fell_back_on`, and a `learned_split`.
+        fallback: The rule that decides in place of the network, if training did not beat it.
+        stateless: The rule that answers a call without a state, if a second try gave it memory.
     """
 
     encoder: Encoder
     weights: dict[str, np.ndarray] = dataclasses.field(repr=False)
     origin: dict[str, Any]
-    """How it was made: `scenario`, `seed`, `steps` and `command`, as far as they are known; where
-    it `started_from`; the step at which it `took_memory_at`; any rule that it `fell_back_on`; and
-    any `learned_split`."""
     fallback: Rule | None = dataclasses.field(default=None, repr=False)
-    """The rule that decides in place of the network, if training did not beat it."""
     stateless: Rule | None = dataclasses.field(default=None, repr=False)
-    """The rule that answers a call without a state, if the agent took on memory unasked."""
 
     @plays_kernel
     def __call__(self, rows: np.ndarray, state: np.ndarray | None = None) -> Any:
@@ -51,8 +54,8 @@ class Agent:
             return kernel.answer(rows)
         if state is None and self.stateless:
             warnings.warn(
-                "this agent has memory, and without a state it answers as the rule that it "
-                "started from; play it through mrsa_gym.Player, or train with memory=False",
+                "this agent has memory, and without a state it answers as the best rule "
+                "without memory; play it through mrsa_gym.Player, or train with memory=False",
                 stacklevel=2,
             )
             return self.stateless(rows)
@@ -102,6 +105,7 @@ class Agent:
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a safetensors file, which `load` reads."""
         header = {"encoder": dataclasses.asdict(self.encoder), "origin": self.origin}
         header |= {role: rule.to_dict() for role in _RULES if (rule := getattr(self, role))}
         storage.write_arrays(Path(path), "agent", header, self.weights)
