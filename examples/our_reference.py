@@ -7,5 +7,6 @@ import mrsa_agents
 
 
 def learn(scenario, seed, slots):
-    # A task is scored at the scenario's own price, so the trainer must not move it.
-    return mrsa_agents.train(scenario, seed=seed, steps=slots, start="scratch", keep_budget=False)
+    # Setting the clocks apart takes the other 2%. A task's price is fixed, so no budget is kept.
+    steps = slots * 49 // 50
+    return mrsa_agents.train(scenario, seed=seed, steps=steps, start="scratch", keep_budget=False)
