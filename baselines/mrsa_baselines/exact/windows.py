@@ -1,6 +1,7 @@
 """Long-run means over a schedule of grants that never quite repeats."""
 
 import itertools
+from fractions import Fraction
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mrsa_gym.scenario.split import relay_rates
 _BEATS = 4  # in a window
 _NEGLIGIBLE = 3e-6  # grants per slot
 _NO_DRIFT = 2**-24  # A beat this slow is the rounding of a rate such as 1/3.
+_SHORT_PERIOD, _FAINT = 10, 1e-4  # Slower beats of high harmonics are too faint to wait for.
 _LOW_HARMONICS, _HARMONICS, _PAIRED_HARMONICS = 4, 128, 3
 
 
@@ -34,9 +36,14 @@ def fair_window(scenario: Scenario) -> int:
     multiples = np.arange(-_PAIRED_HARMONICS, _PAIRED_HARMONICS + 1)
     for first, second in itertools.combinations([*rates, 1 / scenario.relays], 2):  # and the turn
         beats.append(_to_whole(np.add.outer(first * multiples, second * multiples)).ravel())
+    for regular in rates:  # A relay whose grants soon repeat is a clock, against which others beat.
+        period = Fraction(regular).limit_denominator(_SHORT_PERIOD).denominator
+        if _to_whole(regular * period) < _NO_DRIFT:
+            against = _to_whole(rates[:, None] * harmonics * period) / period
+            beats.append(against[against > _FAINT])
     every = np.concatenate(beats)
     return int(_BEATS / every[every > _NO_DRIFT].min(initial=1))
 
 
 def _to_whole(frequencies: np.ndarray) -> np.ndarray:
-    return np.abs(frequencies - frequencies.round())
+    return np.abs(frequencies - np.round(frequencies))
