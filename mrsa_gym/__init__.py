@@ -54,11 +54,10 @@ def parallel_env(scenario: ScenarioLike = None, **settings: Any) -> Any:
 for _env_id in ENV_IDS:
     if _env_id not in gymnasium.registry:
         register(_env_id, _env_id)
-if "mrsa-epymarl/Relays-v0" not in gymnasium.registry:
-    gymnasium.register(
-        "mrsa-epymarl/Relays-v0",
-        entry_point="mrsa_gym.epymarl:RelayTupleEnv",
-        kwargs={"scenario": "code", "horizon": 100},  # That is EPyMARL's default time limit.
-        order_enforce=False,  # As in `register`.
-        disable_env_checker=True,
-    )
+        gymnasium.register(
+            _env_id.replace("mrsa/", "mrsa-epymarl/"),
+            entry_point="mrsa_gym.epymarl:RelayTupleEnv",
+            kwargs={"scenario": _env_id, "horizon": 100},  # That is EPyMARL's default time limit.
+            order_enforce=False,  # As in `register`.
+            disable_env_checker=True,
+        )

@@ -6,7 +6,9 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.wrappers import TimeLimit
 
-KEY = "mrsa_gym:mrsa-epymarl/Relays-v0"
+from mrsa_gym import ENV_IDS, load_scenario
+
+KEY = "mrsa_gym:mrsa-epymarl/Code-v0"
 
 
 def episode(env):
@@ -47,3 +49,15 @@ def test_the_last_info_has_the_means_of_the_episode(time_limit):
     means = {name: np.mean([info[name] for info in infos]) for name in infos[0]}
     means["delay"] /= means["delivered"]
     assert steps[-1][-1] == pytest.approx(means | {"episode_limit": time_limit == 100})
+
+
+def test_a_key_that_is_set_holds_from_the_next_reset():
+    env = gym.make(KEY)
+    env.horizon = 7
+    assert len(episode(env)) == 7
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_each_id_has_a_twin(env_id):
+    twin = gym.make(env_id.replace("mrsa/", "mrsa-epymarl/"))
+    assert twin.scenario == load_scenario(env_id, horizon=100)
