@@ -80,6 +80,12 @@ def test_a_partial_reset_leaves_the_other_networks_running():
     assert rest["next", "done"][..., 0].tolist() == [[False] * 4, [False] * 3 + [True]]
 
 
+def test_reset_takes_a_seed_and_keys_of_the_scenario():
+    changed, made = torchrl_env("code", 50), torchrl_env("code", 50, seed=2, erasure=0.7)
+    assert torch.equal(changed.reset(seed=2, erasure=0.7)["state"], made.reset()["state"])
+    assert changed.scenario == made.scenario
+
+
 def test_neighbouring_seeds_share_no_traffic():
     def decoded(seed):
         env = torchrl_env("code", 4)

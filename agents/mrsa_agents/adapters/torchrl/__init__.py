@@ -22,7 +22,8 @@ def torchrl_env(
     is `ShapedReward`'s if `shaped`. `info` has the packets `delivered` and `sent`. `state` is for
     centralised critics: all rows, then log(1 + x) of each entry of the vector env's `state()`.
 
-    No two values of `seed` share any traffic. The tensors are on `device`.
+    No two values of `seed` share any traffic. The tensors are on `device`. `reset` takes a
+    `seed` too, and keys of the scenario that hold from then on.
     """
     from mrsa_agents.adapters.torchrl.env import RelayTorchEnv
 

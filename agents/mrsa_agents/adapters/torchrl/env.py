@@ -53,6 +53,8 @@ class RelayTorchEnv(SettingsAsAttributes, EnvBase):
         self._next_seed = None if seed is None else first_seed(Purpose.TRAINING, seed)
 
     def _reset(self, tensordict: TensorDictBase | None, **options: Any) -> TensorDict:
+        if (seed := options.pop("seed", None)) is not None:
+            self._set_seed(seed)
         chosen = None if tensordict is None else tensordict.get("_reset", None)
         options |= options.pop("options", None) or {}  # As keywords, or in Gymnasium's way.
         options |= {} if chosen is None else {"reset_mask": chosen.cpu().numpy().ravel()}
