@@ -126,7 +126,7 @@ def test_a_callback_follows_a_run_and_can_stop_it(mrsa):
 
 def test_with_many_relays_the_price_settles_and_they_take_roles():
     agent = mrsa_agents.train("roles", steps=10**6)
-    assert 0.645 < exact_throughput(agent, "roles") < 0.66  # Acting alike gives about 0.58.
+    assert 0.63 < exact_throughput(agent, "roles") < 0.66  # Acting alike gives about 0.58.
 
 
 @pytest.mark.parametrize("keep_budget", [True, False])

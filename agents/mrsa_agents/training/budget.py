@@ -21,7 +21,7 @@ class LagrangeMultiplier:
 
     budget: float
     value: float
-    scale: float  # The more the relays decode, the more a price moves their rate and the reward.
+    scale: float  # Relays that decode more need far gentler feedback, or they never take roles.
     excess: float = 0.0
 
     @classmethod
@@ -32,7 +32,7 @@ class LagrangeMultiplier:
         return cls(scenario.rate, scenario.price or 0, max(1, float((heard >= 0).sum(1).mean())))
 
     def price_after(self, rate_used: float) -> float:
-        self.excess += _SMOOTHING * ((rate_used - self.budget) / self.scale - self.excess)
+        self.excess += _SMOOTHING * ((rate_used - self.budget) / self.scale**2 - self.excess)
         # No packet is worth more than 1, so a price far above that only delays the way back.
         self.value = min(max(self.value + _DRIFT * self.excess, 0), 1.5)
         return max(self.value + _STIFFNESS * self.excess / self.scale, 0)
