@@ -64,3 +64,10 @@ def test_a_recurrent_model_answers_as_in_its_own_rollout(algorithm, model, share
         else:
             assert np.array_equal(table, np.eye(3)[step["action_value"].argmax(1)])
     assert not is_centralised(policy, load_scenario("code"))
+
+
+def test_speed_times_the_adapter_and_the_collection(mrsa, monkeypatch):
+    monkeypatch.setattr("mrsa_experiments.speed.adapters._ROLLOUT", 2)
+    ratios = mrsa("speed", "--only", "adapters", "--seconds", 0.001)["ratios"]
+    against = ["the bare vector env", "the same on 10 of parallel_env"]
+    assert [row["against"] for row in ratios] == against

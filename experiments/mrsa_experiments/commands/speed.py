@@ -49,6 +49,8 @@ def run(options: argparse.Namespace) -> Document:
     seconds = values.number("seconds", options.seconds, 0.001, 600)
     if {"training", "learning"} & set(parts):
         flags.require("stable_baselines3")
+    if options.only and "adapters" in parts:
+        flags.require("torchrl")
     flags.make_out(options)
     measured = tracked("timing", lambda part: list(_PARTS[part](seconds)), parts)
     timed = dict(zip(parts, measured, strict=True))

@@ -73,7 +73,8 @@ def _pettingzoo_task() -> Any:
     """BenchMARL's own PettingZoo task, around our parallel env."""
     from benchmarl.environments.pettingzoo.common import PettingZooClass
 
-    task = PettingZooClass("code", {"max_cycles": mrsa_gym.load_scenario("code").horizon})
+    # The class knows by a task's name that it has discrete actions and a state.
+    task = PettingZooClass("SIMPLE_SPREAD", {"max_cycles": mrsa_gym.load_scenario("code").horizon})
     task.get_env_fun = _pettingzoo_env_fun
     return task
 
