@@ -100,7 +100,8 @@ def policy_of(model: TensorDictModuleBase, scenario: Scenario) -> TorchPolicy:
 
 def _layers_and_head(model: TensorDictModuleBase) -> tuple[list[Any], Any]:
     """The head is the module that chooses an action. Whatever follows it only explores."""
-    layers, waiting = [], [model]
+    layers: list[Any] = []
+    waiting = [model]
     while waiting:
         layer = waiting.pop(0)
         if isinstance(layer, ProbabilisticTensorDictModule | QValueModule):
