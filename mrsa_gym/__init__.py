@@ -58,6 +58,6 @@ for _env_id in ENV_IDS:
             _env_id.replace("mrsa/", "mrsa-epymarl/"),
             entry_point="mrsa_gym.epymarl:RelayTupleEnv",
             kwargs={"scenario": _env_id, "horizon": 100},  # That is EPyMARL's default time limit.
-            order_enforce=False,  # As in `register`.
+            order_enforce=False,  # The environment makes these checks itself.
             disable_env_checker=True,
         )

@@ -26,8 +26,4 @@ def register(env_id: str, scenario: ScenarioLike = None, **changes: Any) -> None
         entry_point=ENTRY_POINT,
         vector_entry_point="mrsa_gym.vector_env:RelayVectorEnv",
         kwargs={"scenario": scenario, **changes},
-        # The environment makes these checks itself, and their wrappers would swallow a key that
-        # is set as an attribute.
-        order_enforce=False,
-        disable_env_checker=True,
     )

@@ -87,6 +87,11 @@ def test_each_released_name_argument_flag_and_trajectory_is_kept(listing):
         assert {each.lstrip("*") for each in promised} <= {each.lstrip("*") for each in now[name]}
 
 
+def test_make_still_adds_gymnasiums_usual_wrappers():
+    env = gym.make("mrsa/Code-v0")
+    assert (env.has_reset, env.env.env) == (False, env.unwrapped)
+
+
 def test_a_scenario_pickled_without_later_keys_opens():
     scenario = Scenario(rate=0.6)
     for key in list(KEYS)[list(KEYS).index("uplink") + 1 :]:

@@ -17,7 +17,7 @@ from mrsa_gym.wrappers import PerRelay, ShapedReward
 
 ID = "mrsa/Forward-v0"
 FACES = {
-    "single": lambda **keys: gym.make(ID, **keys),
+    "single": lambda **keys: gym.make(ID, **keys).unwrapped,
     "vector": lambda **keys: gym.make_vec(ID, 3, **keys),
     "parallel": lambda **keys: mrsa_gym.parallel_env(ID, **keys),
     "tuples": lambda **keys: RelayTupleEnv(ID, **keys),
@@ -144,14 +144,14 @@ def test_a_part_of_a_batch_cannot_change():
 
 
 def test_a_new_downlink_meets_the_traffic_that_was_to_come():
-    changed, plain = gym.make(ID), gym.make(ID)
+    changed, plain = gym.make(ID).unwrapped, gym.make(ID)
     episode(changed, seed=0), episode(plain, seed=0)
     steps = episode(changed, options={"downlink": "average"})[1], episode(plain)[1]
     assert data_equivalence(*([step[0][:, 0] for step in each] for each in steps))
 
 
 def test_a_default_follows_its_key_until_it_is_set():
-    env = gym.make(ID)
+    env = gym.make(ID).unwrapped
     env.erasure = 0.5
     env.load = env.load
     env.reset(options={"erasure": 0.75})
