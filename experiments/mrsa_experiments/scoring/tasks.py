@@ -28,7 +28,7 @@ class Task(NamedTuple):
     ceiling: float
     """What no decentralised policy exceeds."""
     window: Window
-    """Large enough for a standard error of about 0.02 in the score."""
+    """Large enough for a standard error of at most about 0.02 in the score."""
 
     @property
     def scenario(self) -> Scenario:
@@ -40,10 +40,10 @@ class Task(NamedTuple):
 
 TASKS = {
     "roles": Task("mrsa/Roles-v0", 0.20750, 0.27984, 0.27984, Window(128, 500, 1000)),
-    "memory": Task("mrsa/Weather-v0", 0.11095, 0.1205, 0.12466, Window(256, 500, 3000)),
-    "queues": Task("mrsa/Forward-v0", 0.4537, 0.4606, 0.4686, Window(512, 500, 5000)),
-    "timing": Task("mrsa/Timing-v0", 0.441, 0.4649, 0.4733, Window(256, 500, 3000)),
-    "crowd": Task("mrsa/Crowd-v0", 0.594, 0.679, 0.7, Window(128, 500, 1500)),
-    "coding": Task("mrsa/Code-v0", 0.5029, 0.5191, 0.5431, Window(256, 500, 3000)),
-    "exploration": Task("mrsa/Exploration-v0", 0.5028, 0.5403, 0.5450, Window(64, 3000, 4000)),
+    "memory": Task("mrsa/Weather-v0", 0.11095, 0.12075, 0.12466, Window(256, 500, 3000)),
+    "queues": Task("mrsa/Forward-v0", 0.45365, 0.4609, 0.46862, Window(512, 500, 5000)),
+    "timing": Task("mrsa/Timing-v0", 0.44554, 0.46495, 0.47333, Window(256, 500, 3000)),
+    "crowd": Task("mrsa/Crowd-v0", 0.6254, 0.6783, 0.69980, Window(128, 500, 1500)),
+    "coding": Task("mrsa/Code-v0", 0.50288, 0.5189, 0.54306, Window(256, 500, 3000)),
+    "exploration": Task("mrsa/Exploration-v0", 0.50279, 0.5403, 0.54499, Window(64, 3000, 4000)),
 }
