@@ -30,6 +30,7 @@ _CREDIT_EDGES = np.arange(1, _CREDIT_LEVELS) / _CREDIT_LEVELS - 1e-4
 _MOST_CLASSES, _RARE = 12, 1e-4
 _WINDOW, _SWEEPS = 1024, 10
 _LONGEST_QUEUE = 256
+_FEW_RELAYS = 8  # With more, one turn each is already a fine timetable.
 _MOST_WORK = 1024  # kinds times relays
 _LEAST_GAIN = 1e-4
 
@@ -108,7 +109,7 @@ def _coarse_classes(scenario: Scenario) -> Classes:
 
 
 def _short_timetables(timetable: Callable[[int], np.ndarray], relays: int) -> Iterator[np.ndarray]:
-    for period in relays, 4 * relays:
+    for period in [relays, 4 * relays] if relays <= _FEW_RELAYS else [relays]:
         planned = timetable(period)
         yield planned
         in_turn = np.arange(period)[:, None] % relays == np.arange(relays)
