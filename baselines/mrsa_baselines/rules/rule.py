@@ -105,7 +105,9 @@ class Clocked(Rule):
     @classmethod
     def repeating(cls, rule: Rule, period: int) -> "Clocked":
         """`rule` in every slot of the period."""
-        tables = {name: np.concatenate([getattr(rule, name)] * period, 1) for name in _TABLES}
+        tables: dict[str, Any] = {
+            name: np.hstack([getattr(rule, name)] * period) for name in _TABLES
+        }
         return cls(**vars(rule) | tables, period=period)
 
     def to_dict(self) -> dict[str, Any]:

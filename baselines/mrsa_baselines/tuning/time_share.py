@@ -158,9 +158,8 @@ def _means(limits: np.ndarray, cells: np.ndarray, period: int) -> np.ndarray:
     """(cells, classes) the mean limits. A cell that the window missed gets those of its slot."""
     shape = period, _CREDIT_LEVELS
     counts = np.bincount(cells, minlength=np.prod(shape)).reshape(*shape, 1)
-    sums = np.zeros((counts.size, limits.shape[1]))
-    np.add.at(sums, cells, limits)
-    sums = sums.reshape(*shape, -1)
+    sums = np.zeros((*shape, limits.shape[1]))
+    np.add.at(sums, np.unravel_index(cells, shape), limits)
     usual = sums.sum(1, keepdims=True) / counts.sum(1, keepdims=True)
     return np.where(counts, sums / np.maximum(counts, 1), usual).reshape(counts.size, -1)
 

@@ -53,7 +53,7 @@ def _beyond_the_paper(scenario: Scenario, switches: bool) -> Document:
         "rates": overlaps.rates(table).tolist(),
     }
     found = {"scenario": scenario.to_dict(), "uplink_throughput": collected, "capacity": capacity}
-    lines = {"all relays decode, S_ul": collected, "capacity, min(R, S_ul)": capacity}
+    lines: Document = {"all relays decode, S_ul": collected, "capacity, min(R, S_ul)": capacity}
     if switches:
         found["told_throughput"] = uncoded
         lines["best SFP without memory"] = optimum["throughput"]
