@@ -88,7 +88,7 @@ class Plan(NamedTuple):
         warm_up = min(max(map(_warm_up_slots, scenarios)), longest_warm_up)
         # Runs stay long, so that the warm-up takes at most half of the time. Many relays fill a
         # batch of rows with fewer environments, so theirs are longer still.
-        run = max(warm_up * max(1, scenarios[0].relays // 4), _SHORTEST_RUN)
+        run = max(warm_up * max(1, scenarios[0].relays // 2 - 1), _SHORTEST_RUN)
         envs = np.clip(slots // run, _FEWEST_ENVS, _MOST_ENVS)
         envs = max(2, min(int(envs), _MEMORY_BYTES // max(map(bytes_per_env, scenarios))))
         # A policy that counts slots stays in step with grants whose period divides the window.
