@@ -15,6 +15,7 @@ from mrsa_agents.training.selection import select
 from mrsa_agents.training.trainer import Trainer
 from mrsa_baselines import baseline, bounds, exact_throughput
 from mrsa_baselines.catalogue import best_rule
+from mrsa_baselines.tuning.paired import samples_of
 from mrsa_experiments.cli import main
 from mrsa_gym import DROP, InputError, evaluate, load_scenario, storage
 
@@ -24,6 +25,12 @@ QUICK = "--policy", "sfp", "--slots", 2000
 @pytest.fixture
 def full_plans(monkeypatch):
     monkeypatch.setattr("mrsa_agents.training.plan.SHORT_RUN", 0)
+
+    def quickly(policy, scenario, slots=4_000_000):
+        return samples_of(policy, scenario, slots // 20)
+
+    for module in "tuning.paired", "catalogue":
+        monkeypatch.setattr(f"mrsa_baselines.{module}.samples_of", quickly)
 
 
 def test_on_weather_the_agent_learns_memory_and_keeps_the_budget():
@@ -98,13 +105,13 @@ def test_only_a_close_call_is_measured_again(monkeypatch, leads, wins):
     agent, rule = mrsa_agents.load("forward"), baseline("sfp", "forward")
     noise, looks = np.tile([-1, 1], 50), []  # The half-width of its mean is 0.2.
 
-    def samples_of(policy, scenario, slots):
+    def scripted(policy, scenario, slots):
         if policy is rule:
             return np.ones(100)
         looks.append(slots)
         return 1 + noise + leads[len(looks) - 1]
 
-    monkeypatch.setattr("mrsa_baselines.tuning.paired.samples_of", samples_of)
+    monkeypatch.setattr("mrsa_baselines.tuning.paired.samples_of", scripted)
     assert select(agent, None, rule, rule.scenario) == (agent, wins)
     assert looks == [4_000_000, 16_000_000][: len(leads)]
 

@@ -45,7 +45,7 @@ def test_each_relay_has_its_own_erasure():
     scenario = Scenario(load=load, erasure=[first, second])
     found = collected(scenario)
     assert bounds(scenario).uplink_throughput == pytest.approx(single.sum() - by_both)
-    assert bounds(scenario).uncoded is None
+    assert single.max() < bounds(scenario).uncoded < bounds(scenario).capacity
     assert found.throughput == pytest.approx(single.sum() - by_both, abs=4 * standard_error(found))
     assert found.rate_used == pytest.approx(single.sum(), abs=0.005)
 
