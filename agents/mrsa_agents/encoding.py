@@ -35,12 +35,13 @@ class Memory:
     """Of the waves that show a count of the slots. It is the same at all relays."""
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Memory":
+    def of(cls, scenario: Scenario, time_share: bool) -> "Memory":
+        """With `time_share`, the waves include the periods of that rule."""
         heard, sensed, _ = scenario.source.for_purpose(Purpose.TUNING).sample(scenario.relays)
         decoded, sensed = (heard >= 0)[..., None], sensed * (scenario.sensing > 0)
         readings = np.concatenate([decoded, sensed, decoded * sensed], axis=2, dtype=float)
         spreads = np.maximum(readings.std(axis=(0, 1)), _LEAST_SPREAD)
-        turns = {scenario.relays, 4 * scenario.relays}  # the periods of `time-share`
+        turns = (scenario.relays, 4 * scenario.relays) * time_share
         periods = sorted({*_PERIODS, *turns}) if scenario.is_stream else []
         return cls(list(_SPANS), readings.mean(axis=(0, 1)).tolist(), spreads.tolist(), periods)
 
@@ -73,12 +74,12 @@ class Encoder:
     memory: Memory | None = None
 
     @classmethod
-    def of(cls, scenario: Scenario, memory: bool = False) -> "Encoder":
+    def of(cls, scenario: Scenario, memory: bool = False, time_share: bool = True) -> "Encoder":
         features = Features(scenario)
         levels = scenario.sensing + 1 if scenario.formulas else _MOST_KNOTS
         graded = (sense for sense in features.senses if sense != "interference")
         knots = dict.fromkeys(graded, min(levels, _MOST_KNOTS))
-        remembered = Memory.of(scenario) if memory else None
+        remembered = Memory.of(scenario, time_share) if memory else None
         return cls(features.names, scenario.relays, scenario.buffer, knots, remembered)
 
     @property
@@ -153,9 +154,8 @@ def remember(layout: Layout, row: np.ndarray, memory: np.ndarray) -> None:
     senses, readings = len(layout.usual) // 2, len(layout.usual)
     for j in range(readings if len(memory) else 0):
         sense = row[np.uint64(len(row) - 1 - (readings - 1 - j) % max(senses, 1))]
-        reading = (sense if j else _ONE) * (
-            _ONE if 0 < j <= senses else row[DECODED]
-        ) - layout.usual[j]
+        decoded = _ONE if 0 < j <= senses else row[DECODED]
+        reading = (sense if j else _ONE) * decoded - layout.usual[j]
         for span in range(len(layout.steps)):
             cell = np.uint64(span * readings + j)
             memory[cell] += layout.steps[span] * (reading - memory[cell])

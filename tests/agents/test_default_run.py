@@ -10,7 +10,7 @@ import pytest
 
 import mrsa_agents
 from mrsa_agents.training.hyperparameters import Hyperparameters
-from mrsa_agents.training.runs import Run
+from mrsa_agents.training.runs import CHECKPOINT_FILE, Run
 from mrsa_agents.training.selection import select
 from mrsa_agents.training.trainer import Trainer
 from mrsa_baselines import baseline, bounds, exact_throughput
@@ -51,6 +51,30 @@ def test_a_flag_gives_or_takes_memory_and_the_run_goes_on(mrsa, words, remembers
     assert found["run"]["command"].endswith(words.split()[1])
     mrsa("train", "--resume", "run", "--steps", 20_000, *QUICK)
     assert hasattr(mrsa_agents.load("run"), "initial_state") == remembers
+
+
+@pytest.mark.parametrize(
+    ("name", "memory", "words"), [("forward", False, "with memory"), ("roles", True, "in a stream")]
+)
+def test_a_start_that_the_agent_cannot_copy_gets_a_warning(monkeypatch, name, memory, words):
+    monkeypatch.setattr("mrsa_agents.training.trainer.imitate", lambda *_: None)
+    settings = Hyperparameters(steps=64, memory=memory, start="time-share")
+    with pytest.warns(UserWarning, match=f"{words} can .*copy time-share"):
+        Trainer(Run.new(load_scenario(name), settings, seed=0))
+
+
+def test_a_run_whose_memory_lacks_the_periods_of_time_share_goes_on(mrsa):
+    run = Run.new(load_scenario("forward"), Hyperparameters(steps=16_384, memory=True), seed=0)
+    trainer = Trainer(run)
+    trainer.progress.time_share = False
+    trainer._start_from(None)
+    run.create(Path("run"))
+    progress = {"steps": 0, "reviewed": False, "price": None, "curve": []}  # as a release stored it
+    arrays = trainer.checkpoint().networks
+    storage.write_arrays(Path("run", CHECKPOINT_FILE), "checkpoint", {"progress": progress}, arrays)
+    for steps in 16_384, 24_576:  # The second time, from a checkpoint of today.
+        assert mrsa("train", "--resume", "run", "--steps", steps, *QUICK)["run"]["steps"] == steps
+        assert mrsa_agents.load("run").encoder.memory.periods == [3, 6, 12, 24]
 
 
 def test_a_run_that_loses_falls_back_on_the_best_rule_and_says_so(mrsa, full_plans, capsys):

@@ -101,6 +101,8 @@ def test_a_run_is_not_overwritten_unasked(mrsa, refused, run):
     assert "--overwrite" in refused("train", "--out", run)
     assert "buffer 4, not 8" in refused("train", "--resume", run, "--buffer", 8)
     assert "hybird" in refused("train", "--out", run, "--overwrite", "--start", "hybird", *QUICK)
+    assert "hybird" in refused("train", "--start", "hybird")
+    assert not Path("runs").exists()
     with pytest.raises(InputError, match="already holds a run"):
         mrsa_agents.train("forward", out=run)
     assert contents(run) == before

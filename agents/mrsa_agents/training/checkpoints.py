@@ -33,6 +33,7 @@ class Progress:
     steps: int = 0
     split: list[float] | None = None
     curve: tuple[CurvePoint, ...] = ()
+    time_share: bool = True  # Whether a memory shows that rule's periods, as older ones do not.
     # What selection found:
     finished: bool = False
     logit_bias: float = 0.0
@@ -66,6 +67,6 @@ def _migrated(stored: storage.Document, arrays: Arrays, plan: Plan) -> storage.D
     """Before runs had plans, flags told the stage, and selection was saved with the last step."""
     stage = 2 if stored.pop("took_memory_at", None) else int(stored["reviewed"])
     last = next(each.end for each in plan.stages[stage:] if each.selects)
-    stored |= {"stage": stage, "finished": stored["steps"] >= last}
+    stored |= {"stage": stage, "finished": stored["steps"] >= last, "time_share": False}
     stored |= {"logit_bias": stored.pop("keenness", 0), "control_variate": "critic.usual" in arrays}
     return {key: value for key, value in stored.items() if key not in ("reviewed", "best_score")}

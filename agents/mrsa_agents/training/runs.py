@@ -11,8 +11,9 @@ from mrsa_agents.agent import AGENT_FILE, Agent
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.training.checkpoints import Checkpoint
 from mrsa_agents.training.hyperparameters import Hyperparameters
-from mrsa_agents.training.plan import BEST_RULE, Plan, plan_of
+from mrsa_agents.training.plan import BEST_RULE, SCRATCH, Plan, plan_of
 from mrsa_agents.training.view import CRITIC_COLUMNS
+from mrsa_baselines.catalogue import parse_name
 from mrsa_gym import InputError, Scenario, storage
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.scenario.loading import RUN_FILE
@@ -45,6 +46,8 @@ class Run:
         run = cls(scenario, settings, values.whole("seed", seed, 0, limits.SEED), command)
         if settings.learn_split and scenario.has_budget:
             raise InputError("an average downlink has no fixed split; leave learn_split out")
+        if settings.start not in ("auto", SCRATCH):
+            parse_name(settings.start)
         last = run.plan.stages[-1]
         row = Encoder.of(scenario, last.memory).width + CRITIC_COLUMNS
         if (size := 4 * settings.rollout_steps * scenario.relays * row) > limits.MEMORY_BYTES / 2:

@@ -19,6 +19,7 @@ from mrsa_agents.training.plan import BEST_RULE, BEST_SO_FAR, SCRATCH, Stage
 from mrsa_agents.training.runs import Run
 from mrsa_baselines import Entry, baseline
 from mrsa_baselines.catalogue import best_rule
+from mrsa_baselines.rules.rule import Clocked
 from mrsa_baselines.tuning.held_out import parts_of
 from mrsa_baselines.tuning.splits import best_split
 from mrsa_gym import InputError, Scenario
@@ -126,7 +127,8 @@ class Trainer:
         if isinstance(teacher, Entry):
             progress.started_from = teacher.name
             progress.split = progress.split and list(shares_of_rate(teacher.scenario))
-        scenario, encoder = self._at_split(self._fit), Encoder.of(run.scenario, self.stage.memory)
+        scenario = self._at_split(self._fit)
+        encoder = Encoder.of(run.scenario, self.stage.memory, progress.time_share)
         self._learner = Learner(scenario, encoder, run.settings, run.seed, progress)
         if teacher:
             with one_thread():
@@ -147,7 +149,9 @@ class Trainer:
         entry = baseline(self.stage.start, self._at_split(self._run.scenario))
         if entry.changes:
             raise InputError(f"{entry.name} changes the scenario, so it is no start; try hybrid")
-        if has_memory(entry) and not self.stage.memory:
+        if isinstance(entry.policy, Clocked) and not entry.scenario.is_stream:
+            warnings.warn(f"only in a stream can an agent copy {entry.name} fully", stacklevel=2)
+        elif has_memory(entry) and not self.stage.memory:
             warnings.warn(f"only an agent with memory can copy {entry.name} fully", stacklevel=2)
         return entry
 
