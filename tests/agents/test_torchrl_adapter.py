@@ -86,6 +86,19 @@ def test_reset_takes_a_seed_and_keys_of_the_scenario():
     assert changed.scenario == made.scenario
 
 
+@pytest.mark.filterwarnings("ignore:the 2 gateways")
+def test_a_purpose_confines_a_log(tmp_path):
+    rows = "".join(f"{packet},{'a' if packet < 700 else 'b'}\n" for packet in range(1000))
+    (log := tmp_path / "log.csv").write_text("packet,gateway\n" + rows)
+
+    def decoded(**purpose):
+        return torchrl_env("forward", 1, log=log, **purpose).reset()[ROWS][0, :, 0].tolist()
+
+    assert (decoded(), decoded(purpose="evaluation")) == ([1, 0], [0, 1])
+    with pytest.raises(InputError, match="purpose must be"):
+        decoded(purpose="eval")
+
+
 def test_neighbouring_seeds_share_no_traffic():
     def decoded(seed):
         env = torchrl_env("code", 4)

@@ -5,6 +5,7 @@ from typing import Any
 from mrsa_gym.policies import Policy
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
 from mrsa_gym.scenario.presets import SUITE
+from mrsa_gym.seeds import PurposeLike
 
 
 def torchrl_env(
@@ -14,6 +15,7 @@ def torchrl_env(
     shaped: bool = False,
     seed: int | None = None,
     device: Any = "cpu",
+    purpose: PurposeLike = "training",
     **changes: Any,
 ) -> Any:
     """`envs` networks of a `scenario`, with any `changes` to its keys, as one TorchRL env.
@@ -22,12 +24,12 @@ def torchrl_env(
     is `ShapedReward`'s if `shaped`. `info` has the packets `delivered` and `sent`. `state` is for
     centralised critics: all rows, then log(1 + x) of each entry of the vector env's `state()`.
 
-    No two values of `seed` share any traffic. The tensors are on `device`. `reset` takes a
-    `seed` too, and keys of the scenario that hold from then on.
+    No two values of `seed` share any traffic. The tensors are on `device`, and `purpose` is as in
+    `make_vec_env`. `reset` takes a `seed` too, and keys of the scenario that hold from then on.
     """
     from mrsa_agents.adapters.torchrl.env import RelayTorchEnv
 
-    return RelayTorchEnv(load_scenario(scenario, **changes), envs, shaped, seed, device)
+    return RelayTorchEnv(load_scenario(scenario, **changes), envs, shaped, seed, device, purpose)
 
 
 def benchmarl_task(scenario: ScenarioLike = "code", *, shaped: bool = False, **changes: Any) -> Any:

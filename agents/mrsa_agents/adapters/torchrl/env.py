@@ -23,11 +23,9 @@ class RelayTorchEnv(SettingsAsAttributes, EnvBase):
     """One group of agents and a state at the root, as TorchRL's multi-agent losses expect."""
 
     def __init__(
-        self, scenario: Scenario, envs: int, shaped: bool, seed: int | None, device: Any
+        self, scenario: Scenario, envs: int, shaped: bool, seed: Any, device: Any, purpose: Any
     ) -> None:
-        networks = RelayVectorEnv(
-            envs, scenario, autoreset_mode="Disabled", purpose=Purpose.TRAINING
-        )
+        networks = RelayVectorEnv(envs, scenario, autoreset_mode="Disabled", purpose=purpose)
         super().__init__(device=device, batch_size=[networks.num_envs])
         self._inner = networks
         self._shaped = ShapedReward(networks) if shaped else None

@@ -18,7 +18,7 @@ class RelayTask(TaskClass):
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], EnvBase]:
         keywords = self.config | {"envs": num_envs, "seed": seed, "device": device}
-        return functools.partial(RelayTorchEnv, **keywords)
+        return functools.partial(RelayTorchEnv, purpose="training", **keywords)
 
     def supports_continuous_actions(self) -> bool:
         return False
