@@ -8,6 +8,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from mrsa_agents import Agent
 from mrsa_baselines.rules.classes import Classes, classes_of
 from mrsa_experiments.benchmark.weather_picture import draw_weather
 from mrsa_experiments.plotting import COLOURS, figure, plain
@@ -26,8 +27,10 @@ _MOST_BARS, _MOST_CLASSES = 32, 6
 
 def draw_policy(path: Path, policy: Policy, scenario: Scenario) -> None:
     """Mean action probabilities over the decisions that it meets. In weather, their course."""
+    rule = policy.origin.get("fell_back_on") if isinstance(policy, Agent) else None
+    title = rule and f"The rule {plain(rule)}, on which the run fell back"
     if (weather := scenario.formulas) and weather.switches:
-        draw_weather(path, policy, scenario, weather)
+        draw_weather(path, policy, scenario, weather, title)
         return
     rows, table = _decisions(policy, scenario)
     features, classes = Features(scenario), _pictured_classes(scenario)
@@ -53,7 +56,8 @@ def draw_policy(path: Path, policy: Policy, scenario: Scenario) -> None:
         handles = [
             Patch(color=c, label=n) for c, n in zip(_ACTION_COLOURS, ACTION_NAMES, strict=True)
         ]
-        drawing.legend(handles=handles[: scenario.actions], loc="outside upper center", ncols=3)
+        del handles[scenario.actions :]
+        drawing.legend(handles=handles, loc="outside upper center", ncols=3, title=title)
         drawing.supxlabel("Pale bars are rare states; a gap is a state that never occurs.", size=9)
 
 

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 
 from mrsa_experiments.plotting import COLOURS, figure
 from mrsa_gym import DROP, Features, Scenario
+from mrsa_gym.features import DECODED
 from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy, answer, initial_state, is_centralised
 from mrsa_gym.seeds import Purpose
@@ -19,7 +20,9 @@ _DWELLS, _FEWEST_SLOTS, _MOST_SLOTS = 7, 300, 20_000
 _SKIES = ListedColormap(["#fff6d6", "#e3ecdf", "#d9dfe8", "#b9c4d4"])
 
 
-def draw_weather(path: Path, policy: Policy, scenario: Scenario, weather: Formulas) -> None:
+def draw_weather(
+    path: Path, policy: Policy, scenario: Scenario, weather: Formulas, heading: str | None
+) -> None:
     slots = int(np.clip(_DWELLS * weather.dwell, _FEWEST_SLOTS, _MOST_SLOTS))
     regimes, chances = _watch(policy, scenario, slots)
     erasures = weather.erasures.mean(axis=1)
@@ -38,6 +41,7 @@ def draw_weather(path: Path, policy: Policy, scenario: Scenario, weather: Formul
             for colour, load, erasure in zip(colours, weather.loads, erasures, strict=True)
         ]
         title = "The chance of forwarding a lone packet, under weather that no relay is told"
+        title = f"{heading}\n{title}" if heading else title
         drawing.legend(handles=handles, loc="outside upper center", ncols=3, title=title)
 
 
@@ -50,7 +54,7 @@ def _watch(policy: Policy, scenario: Scenario, slots: int) -> tuple[np.ndarray, 
     for slot in range(slots):
         rows = match.out.rows[0].copy()
         lone = rows.copy()
-        lone[:, 0], lone[:, -len(features.senses) :] = 1, 0
+        lone[:, DECODED], lone[:, -len(features.senses) :] = 1, 0
         chances[slot] = 1 - answer(policy, lone, copy.deepcopy(state))[0][:, DROP]
         regimes[slot], state = simulator.hidden_state()[0, -1], answer(policy, rows, state)[1]
         match.step()

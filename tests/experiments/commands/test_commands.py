@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import itertools
 import json
 import types
@@ -10,8 +11,10 @@ from joblib import parallel_config
 from matplotlib.figure import Figure
 from PIL import Image
 
+import mrsa_agents
 from helpers import CHANNEL
-from mrsa_baselines import theory
+from mrsa_baselines import baseline, theory
+from mrsa_experiments import plotting
 from mrsa_experiments.cli import COMMANDS, main
 from mrsa_gym.scenario.presets import SUITE
 from mrsa_gym.simulator import Simulator
@@ -224,6 +227,16 @@ def test_record_and_picture(mrsa):
         for name in ("sfp", "forward-all")
     ]
     assert not np.array_equal(*pictures)
+
+
+@pytest.mark.parametrize("name", ["forward", "weather"])
+def test_the_picture_of_a_run_that_fell_back_names_the_rule(mrsa, monkeypatch, name):
+    monkeypatch.setitem(plotting._STYLE, "svg.fonttype", "none")
+    monkeypatch.setattr("mrsa_experiments.benchmark.weather_picture._MOST_SLOTS", 20)
+    origin, rule = {"fell_back_on": "sfp"}, baseline("sfp", name).policy
+    dataclasses.replace(mrsa_agents.load(name), origin=origin, fallback=rule).save("agent")
+    mrsa("picture", name, "--policy", "agent", "--out", "policy.svg")
+    assert "The rule sfp, on which the run fell back" in Path("policy.svg").read_text()
 
 
 def test_speed_reports_each_side_and_their_ratio(mrsa, monkeypatch):
