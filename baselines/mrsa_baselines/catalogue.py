@@ -61,15 +61,21 @@ _SPLITS = ("own-split", "best-split")
 
 @dataclasses.dataclass(frozen=True)
 class Entry:
-    """A policy, with the scenario that it runs in. It can be called as the policy."""
+    """A policy, with the scenario that it runs in. It can be called as the policy.
+
+    Attributes:
+        name: What tables call it.
+        policy: The policy itself.
+        scenario: The one that it runs in.
+        changes: The keys in which `scenario` differs from the one that was asked for.
+        memory: The buffer that a relay needs, in packets. None if there is no bound.
+    """
 
     name: str
     policy: Policy
     scenario: Scenario
     changes: dict[str, Any]
-    """The keys in which `scenario` differs from the one that was asked for."""
     memory: int | None
-    """The packets that a relay must be able to hold. None if there is no bound."""
 
     @property
     def centralised(self) -> bool:
@@ -153,6 +159,13 @@ def rule_names(scenario: Scenario) -> list[str]:
     return [*coding, "threshold", "take-turns", *mixing, *clock, *weather]
 
 
+def clocked_names(scenario: Scenario) -> list[str]:
+    """The rules that only an agent with memory is held to."""
+    if scenario.field and clock_pays(scenario):
+        return ["time-share", "hybrid:time-share"]
+    return ["time-share"] if not scenario.has_budget or clock_pays(scenario) else []
+
+
 def best_rule(scenario: Scenario, ending: str = "", memory: bool = False) -> Entry:
     """Of those that know no model of the weather, and have no memory unless `memory` allows it.
 
@@ -161,10 +174,7 @@ def best_rule(scenario: Scenario, ending: str = "", memory: bool = False) -> Ent
     """
     names = ["forward-all", "sfp", *rule_names(scenario)]
     names = [name for name in names if name not in ("time-share", "filter")]
-    if memory and (not scenario.has_budget or clock_pays(scenario)):
-        names.append("time-share")
-    if memory and scenario.field and clock_pays(scenario):
-        names.append("hybrid:time-share")
+    names += clocked_names(scenario) if memory else []
     rules = [baseline(name + ending, scenario) for name in names]
     fit, check = parts_of(scenario)
     if fit is check:

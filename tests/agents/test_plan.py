@@ -7,6 +7,7 @@ from mrsa_agents.training.checkpoints import Checkpoint
 from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_agents.training.plan import BEST_RULE, BEST_SO_FAR, plan_of
 from mrsa_agents.training.runs import Run
+from mrsa_experiments.commands.train import _baseline_names
 from mrsa_gym import load_scenario, storage
 
 M = 10**6
@@ -40,6 +41,12 @@ def test_the_plan_of_a_run(name, changes, stages, held_to_rule, meets_budget):
     assert [(stage.start, stage.end, stage.memory) for stage in found.stages] == stages
     assert (found.held_to_rule, found.meets_budget) == (held_to_rule, meets_budget)
     assert found.stages[-1].selects
+
+
+@pytest.mark.parametrize("memory", [False, True])
+def test_the_table_of_a_run_has_every_rule_that_it_is_held_to(memory):
+    run = Run(load_scenario("code", split="equal"), settings(memory=memory), seed=0)
+    assert ("hybrid:time-share" in _baseline_names(run)) == memory
 
 
 @pytest.mark.parametrize("learn_split", [False, True])

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_agents.training.plan import BEST_RULE, SHORT_RUN
 from mrsa_agents.training.runs import Run
-from mrsa_baselines import Entry
+from mrsa_baselines.catalogue import Entry, clocked_names
 from mrsa_experiments.benchmark import comparison, entries, tables
 from mrsa_experiments.commands import flags
 from mrsa_experiments.terminal import progress_bar, tracked
@@ -50,14 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> Document:
     slots = flags.slots(options)
     job, folder = _resumed(options) if options.resume else _new(options)
-    names = options.policy or entries.default_baselines(job.scenario)
-    if job.settings.learn_split and not options.policy:
-        names.append(entries.searched_rule(job.scenario))
+    names = options.policy or _baseline_names(job)
     from mrsa_agents.training import api  # Torch is slow to import, so mistakes are reported first.
     from mrsa_experiments.benchmark import plots, policy_picture
 
     print(*_plan_lines(job), "", sep="\n", flush=True)
-    rivals = comparison.fit(names, job.scenario, flags.scenario_name(options), tracked)
+    baselines = comparison.fit(names, job.scenario, flags.scenario_name(options), tracked)
     write_point = _tensorboard() if options.tensorboard else lambda folder, point: None
     if options.resume:
         trainer = api.resume(job, folder)
@@ -74,7 +72,7 @@ def run(options: argparse.Namespace) -> Document:
                 write_point(folder, status)
 
             agent = api.finish(trainer, job, folder, watch)
-        contenders = [*rivals, Entry.of("agent", agent, job.scenario)]
+        contenders = [*baselines, Entry.of("agent", agent, job.scenario)]
         results = comparison.compare(job.scenario, contenders, 0, slots, tracked)
     except KeyboardInterrupt:
         again = shlex.join(["mrsa", "train", "--resume", str(folder), *_uplink_flags(job)])
@@ -95,6 +93,14 @@ def run(options: argparse.Namespace) -> Document:
         print(f"It did not clearly beat the rule {rule} on tuning traffic, and fell back on it.")
     print(f"\nThe run is in {folder}: see learning-curve.png and policy.png.")
     return document
+
+
+def _baseline_names(job: Run) -> list[str]:
+    """The usual ones, and those that may do what this agent may."""
+    names = entries.default_baselines(job.scenario)
+    if job.plan.held_to_rule and job.plan.stages[-1].memory:
+        names += clocked_names(job.scenario)
+    return names + [entries.searched_rule(job.scenario)] * job.settings.learn_split
 
 
 def _plan_lines(job: Run) -> Iterator[str]:
