@@ -1,5 +1,6 @@
 """A sweep's folder, in which each cell is run once and kept."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -91,4 +92,10 @@ def _read(path: Path, cell: Cell) -> Finding:
         bounds = row.bounds_at_rate_used or Bounds(**stored["bounds"])
     except (KeyError, TypeError, ValueError, AttributeError):
         raise storage.damaged(path, "results") from None
+    if "warm_up_notice" not in stored["method"]:  # Releases with faults in the method lack it.
+        warnings.warn(
+            f"some cells in {path.parent} come from an earlier release, whose sfp, ceilings and "
+            "intervals were less accurate; choose another --out to measure them anew",
+            stacklevel=2,
+        )
     return Finding(cell.labels, cell.seed, row, bounds, path.stem)

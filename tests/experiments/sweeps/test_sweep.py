@@ -8,6 +8,7 @@ import threading
 import time
 from pathlib import Path
 
+import pytest
 from distributed import Client, LocalCluster
 
 from mrsa_experiments.cli import main
@@ -54,6 +55,20 @@ def test_a_sweep_goes_on_where_it_was(mrsa):
     assert mrsa(*BASELINES, "--out", "out") == first
     assert kept.stat().st_mtime_ns == written
     assert mrsa(*BASELINES, "--out", "out", "--buffer", 8)["rows"] != first["rows"]
+
+
+@pytest.mark.filterwarnings("always")
+def test_a_sweep_says_when_its_cells_are_of_an_earlier_release(capsys):
+    def warned():
+        assert main([*map(str, BASELINES), "--out", "out"]) == 0
+        return "earlier release" in capsys.readouterr().err
+
+    assert not warned()
+    path = next(Path("out/cells").iterdir())
+    stored = json.loads(path.read_text())
+    del stored["method"]["warm_up_notice"]
+    path.write_text(json.dumps(stored))
+    assert warned()
 
 
 def test_a_cell_that_fails_or_dies_does_not_end_the_others(capsys, monkeypatch):
