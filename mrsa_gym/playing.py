@@ -60,7 +60,7 @@ class Player:
         return actions.reshape(array.shape[:-1])
 
     def reset(self, ended: ArrayLike | None = None) -> None:
-        """Forget everything, or only the environments of a mask such as `truncated`."""
+        """Forget everything, or only the environments of the mask `ended`, such as `truncated`."""
         if ended is None or self._state is None:
             self._state = None
         elif (mask := np.ravel(ended).astype(bool)).any():

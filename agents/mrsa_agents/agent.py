@@ -105,7 +105,7 @@ class Agent:
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a safetensors file, which `load` reads."""
+        """Write a safetensors file at `path`, which `load` reads."""
         header = {"encoder": dataclasses.asdict(self.encoder), "origin": self.origin}
         header |= {role: rule.to_dict() for role in _RULES if (rule := getattr(self, role))}
         storage.write_arrays(Path(path), "agent", header, self.weights)
@@ -121,7 +121,7 @@ def best_seed(name: str) -> int:
 
 
 def load(name_or_folder: str | os.PathLike[str]) -> Agent:
-    """The agent shipped for a named scenario, or that of a run folder or an agent file.
+    """The agent for `name_or_folder`: a named scenario, a run folder or an agent file.
 
     `code` is the best of the shipped training seeds, `code:0` seed 0, and `code@best-split` the
     agent that chose its split. Write `./code` for a folder of that name. No code is executed.

@@ -70,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         advice = f"in the project's folder, run: pip install '.[{extra}]'"
         return _fail(name, f"this needs the extra '{extra}'; {advice}", _MISTAKE)
     except MemoryError as error:
-        return _fail(name, f"there is too little memory for these settings: {error}", _MISTAKE)
+        return _fail(name, f"there is too little RAM for these settings: {error}", _MISTAKE)
     except BrokenPipeError:
         return _FAILED
     except OSError as error:

@@ -8,12 +8,12 @@ from typing import Any
 from mrsa_gym.errors import InputError, failure_of
 
 
-def import_object(reference: str) -> Any:
+def import_object(reference: str, example: str = "my_file:policy") -> Any:
     """The object that `module:name` refers to. The working directory is searched too."""
     module_name, _, name = reference.rpartition(":")
     module_name = module_name.removesuffix(".py").replace("/", ".")
     if not all(part.isidentifier() for part in [*module_name.split("."), name]):
-        raise InputError(f"{reference!r} is not of the form module:name, as in my_file:policy")
+        raise InputError(f"{reference!r} is not of the form module:name, as in {example}")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:

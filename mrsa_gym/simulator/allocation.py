@@ -25,7 +25,7 @@ def check_memory(scenario: Scenario, envs: int, other_bytes_per_env: int = 0) ->
     each = bytes_per_env(scenario) + other_bytes_per_env
     if envs * each > limits.MEMORY_BYTES:
         raise InputError(
-            f"{envs} environments of this scenario need {envs * each / 2**30:.1f} GiB of memory "
+            f"{envs} environments of this scenario need {envs * each / 2**30:.1f} GiB of RAM "
             f"and the limit is {limits.MEMORY_BYTES // 2**30} GiB; "
             "lower num_envs, buffer or deadline"
         )

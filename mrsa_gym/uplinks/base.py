@@ -65,7 +65,7 @@ class Uplink(abc.ABC):
         return self
 
     def sample(self, relays: int) -> "Block":
-        """Typical traffic of a random channel, which no evaluation meets, or all of a record."""
+        """For so many `relays`: typical traffic that no evaluation meets, or all of a record."""
         uplink = copy.copy(self)
         random = np.random.default_rng(first_seed(Purpose.TUNING, 0))
         uplink.start(random, relays)

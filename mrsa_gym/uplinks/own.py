@@ -10,7 +10,7 @@ from mrsa_gym.uplinks.kind import Kind, Settings
 
 def _build(settings: Settings) -> Uplink:
     given = settings["uplink"]
-    uplink = import_object(given) if isinstance(given, str) else given
+    uplink = import_object(given, "my_file:Uplink") if isinstance(given, str) else given
     if isinstance(uplink, type) and issubclass(uplink, Uplink):
         uplink = uplink()
     if not isinstance(uplink, Uplink):

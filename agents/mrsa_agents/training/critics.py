@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.training.view import CRITIC_COLUMNS, LACKING, SHARED
 from mrsa_gym import Features, Scenario
+from mrsa_gym.features import DECODED
 
 _LEAK = 0.1  # Without one, most units die at our learning rate.
 _SMOOTHING, _RIDGE, _DISCOUNT = 0.04, 1e-3, 0.9997
@@ -107,6 +108,6 @@ class ControlVariateCritic(nn.Module):
     def _arrivals(self, obs: Tensor) -> Tensor:
         """For each relay: a packet of its own, a shared one, and each times its senses."""
         shared = obs[..., SHARED]
-        kinds = (obs[..., 0] + 1) / 2 - shared, shared
+        kinds = (obs[..., DECODED] + 1) / 2 - shared, shared
         sensed = [kind * obs[..., sense] for kind in kinds for sense in self._senses]
         return torch.cat([*kinds, *sensed], 1)

@@ -37,6 +37,9 @@ class RelayActorCritic(ActorCriticPolicy):
 
     The actor sees one relay's row at a time. Only relays that decoded a packet count in the
     log-probability and the entropy, since the others decide nothing.
+
+    `actor_width` and `critic_width` are the units in each of two hidden layers. `luck` has the
+    columns of our trainer's control variate. Other `arguments` and `options` go to the base class.
     """
 
     def __init__(
@@ -47,12 +50,7 @@ class RelayActorCritic(ActorCriticPolicy):
         luck: Columns | None = None,
         **options: Any,
     ) -> None:
-        """The widths are of two hidden layers. `luck` has the columns of any control variate."""
-        self._own: dict[str, Any] = {
-            "actor_width": actor_width,
-            "critic_width": critic_width,
-            "luck": luck,
-        }
+        self._own: Any = {"actor_width": actor_width, "critic_width": critic_width, "luck": luck}
         if options.get("optimizer_class", torch.optim.Adam) is torch.optim.Adam:
             given = options.get("optimizer_kwargs") or {}
             fastest = {} if {"foreach", "differentiable"} & given.keys() else {"fused": True}
@@ -64,12 +62,12 @@ class RelayActorCritic(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         relays, columns = self.observation_space.shape  # type: ignore[misc]
-        actor_width, width, luck = self._own.values()
+        actor_width, width, variate = self._own.values()
         actions = int(self.action_space.nvec[0])  # type: ignore[attr-defined]
         self.actor = Actor(columns - CRITIC_COLUMNS, actor_width, actions)
         self.critic = (
-            ControlVariateCritic(relays, columns, width, luck)
-            if luck
+            ControlVariateCritic(relays, columns, width, variate)
+            if variate
             else plain_critic(relays * columns, width)
         )
         groups = [{"params": part.parameters()} for part in (self.actor, self.critic)]

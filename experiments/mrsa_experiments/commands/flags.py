@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mrsa_agents.training.hyperparameters import MEANINGS, SWITCHES
-from mrsa_baselines import Entry
+from mrsa_baselines.catalogue import NAMES, Entry
 from mrsa_experiments.benchmark import entries
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.evaluation import SLOTS
@@ -15,10 +15,9 @@ from mrsa_gym.scenario import KEYS
 from mrsa_gym.scenario.presets import SUITE
 
 POLICY_HELP = (
-    "forward-all, agnostic, sfp, rlc, rlc:N, code-all, threshold, take-turns, hybrid, filter or "
-    "best-relay (add @own-split or @best-split for another split); hybrid:untuned or "
-    "take-turns:untuned; learned, learned:SEED or learned@best-split; a run folder; module:name "
-    "of your own policy; or sb3:FILE, a pickled model that you trust"
+    f"{', '.join(NAMES)} or rlc:N (add @own-split or @best-split for another split); learned, "
+    "learned:SEED or learned@best-split; a run folder; module:name of your own policy; or "
+    "sb3:FILE, a pickled model that you trust"
 )
 
 

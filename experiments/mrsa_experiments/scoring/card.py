@@ -21,12 +21,17 @@ _OVERRUN = 1.1
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Card:
-    """What `score` finds. `print` it for a Markdown table beside the references."""
+    """What `score` finds. `print` it for a Markdown table beside the references.
+
+    Attributes:
+        name: The algorithm's.
+        budget: The slots that each run could step.
+        runs: One for each task and seed, whether it finished or failed.
+    """
 
     name: str
     budget: int
     runs: tuple[Run, ...]
-    """One for each task and seed, whether it finished or failed."""
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Card":

@@ -78,7 +78,7 @@ class Learner:
 
 def _imported_object(reference: str) -> Learn:
     try:
-        return import_object(reference)
+        return import_object(reference, "my_file:learn")
     except SystemExit:
         raise InputError(
             f"importing {reference!r} ended the program; put what the file runs beneath "

@@ -121,6 +121,7 @@ def test_a_centralised_policy_and_an_overrun_budget_are_marked(mrsa):
     ("words", "cause"),
     [
         (["absent:learn"], "cannot import"),
+        (["my_learner.py"], "as in my_file:learn"),
         (["my_learner:absent"], "nothing called 'absent'"),
         (["my_learner:CHANCE"], "must be a function"),
         (["my_learner:policy"], "this one takes (rows)"),
