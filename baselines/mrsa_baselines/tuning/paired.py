@@ -1,5 +1,7 @@
 """The one test by which tuning and training choose between two policies."""
 
+import functools
+
 import numpy as np
 
 from mrsa_baselines.tuning.held_out import is_record
@@ -15,10 +17,13 @@ _FRESH_SEED = 1  # Searches run on seed 0.
 
 def samples_of(policy: Policy, scenario: Scenario, slots: int = SLOTS) -> np.ndarray:
     """Throughputs on tuning traffic that no search has met, to be compared in pairs."""
-    plan = Plan.of([scenario], slots)
-    return measure(
-        policy, scenario_for(policy, scenario), plan, Purpose.TUNING, _FRESH_SEED
-    ).samples
+    bare = getattr(policy, "policy", policy)  # An entry is made anew each time, but not its rule.
+    return _samples(bare, scenario_for(policy, scenario), Plan.of([scenario], slots))
+
+
+@functools.lru_cache(maxsize=16)
+def _samples(policy: Policy, scenario: Scenario, plan: Plan) -> np.ndarray:
+    return measure(policy, scenario, plan, Purpose.TUNING, _FRESH_SEED).samples
 
 
 def beats(
