@@ -7,7 +7,7 @@ Without a function, the references are shown alone.
 
 examples:
   mrsa score my_file:learn
-  mrsa score my_file:learn --tasks roles,queues --seeds 0,1 --budget 100000
+  mrsa score my_file:learn --tasks roles,queues --seeds 2 --budget 100000
 """
 
 import argparse
@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("learn", nargs="?", metavar="FILE:FUNCTION", help=meaning)
     meaning = f"some of {','.join(TASKS)} (default all)"
     parser.add_argument("--tasks", metavar="LIST", help=meaning)
-    meaning = f"training seeds (default {','.join(map(str, SEEDS))})"
-    parser.add_argument("--seeds", metavar="LIST", help=meaning)
+    meaning = f"how many training seeds, from 0 on, or a list as in 3,7 (default {len(SEEDS)})"
+    parser.add_argument("--seeds", metavar="N", help=meaning)
     meaning = f"slots that each run may step (default {BUDGET:,})"
     parser.add_argument("--budget", metavar="N", help=meaning)
     parser.add_argument("--name", help="what the card calls the algorithm")

@@ -28,7 +28,7 @@ def score(
     learn: Learn | str,
     *,
     tasks: Iterable[str] | str | None = None,
-    seeds: Iterable[int] | str = SEEDS,
+    seeds: Iterable[int] | int | str = SEEDS,
     budget: int = BUDGET,
     name: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -45,7 +45,7 @@ def score(
         learn: `learn(scenario, seed, slots)`, which trains for `slots` slots and returns a policy;
             or the name of such a function, as in "my_file:learn".
         tasks: The names of the tasks, by default all seven.
-        seeds: A list of seeds.
+        seeds: A list of seeds, or a count of them from 0 on. A lone 0 is seed 0.
         budget: The slots that each run may step, summed over its environments.
         name: What the card calls the algorithm, by default after its function or file.
         out: The folder for the runs and the card's files, by default results/score/NAME.
@@ -53,8 +53,7 @@ def score(
         scheduler: The address of a Dask scheduler, to run there instead.
     """
     chosen = _tasks(tasks)
-    numbers = [values.whole("each seed", seed, 0, limits.SEED) for seed in _listed("seeds", seeds)]
-    numbers = list(dict.fromkeys(numbers))
+    numbers = _seeds(seeds)
     check_size(len(chosen) * len(numbers))
     budget, processes = values.whole("budget", budget, 1, limits.SLOTS), job_count(jobs)
     if jobs is not None and scheduler:
@@ -93,6 +92,15 @@ def _tasks(given: Iterable[str] | str | None) -> list[str]:
         if name not in list(TASKS):
             raise unknown("task", name, TASKS)
     return [name for name in TASKS if name in names]
+
+
+def _seeds(given: Any) -> Sequence[int]:
+    if isinstance(given, Iterable) and not (isinstance(given, str) and values.items(given) is None):
+        listed = (
+            values.whole("each seed", seed, 0, limits.SEED) for seed in _listed("seeds", given)
+        )
+        return list(dict.fromkeys(listed))
+    return range(max(values.whole("seeds", given, 0, limits.SEED, also="a list or "), 1))
 
 
 def _listed(what: str, given: Any) -> list[Any]:

@@ -150,8 +150,9 @@ def test_a_closure_is_scored_alike_on_cores_and_on_a_cluster():
         address = cluster.scheduler_address
         remote = score(functools.partial(learn, chance=0.25), out="remote", scheduler=address)
     assert remote.scores == local.scores
+    assert score(functools.partial(learn, chance=0.25), seeds=2).seeds == [0, 1]
     with pytest.raises(InputError, match="seeds must be a list"):
-        score(functools.partial(learn, chance=0.25), seeds=5)
+        score(functools.partial(learn, chance=0.25), seeds=1.5)
 
 
 NOTEBOOK = """
