@@ -43,8 +43,10 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
+          paths: [., baselines, agents, experiments]
           options:
-            force_inspection: true  # Some docstrings are drawn from tables at import.
+            extensions: [docs/docstrings.py]
+            filters: ["!^_"]
             show_root_heading: true
             show_root_full_path: true
             show_source: false

@@ -38,7 +38,7 @@ def progress_bar(title: str) -> Iterator[Report]:
         progress.TimeElapsedColumn(),
         progress.TextColumn("{task.description}", markup=False),
     )
-    console = Console(stderr=True)
+    console = Console(stderr=True, force_jupyter=False)  # A notebook would need widgets.
     bar = progress.Progress(*columns, console=console, refresh_per_second=2, redirect_stdout=False)
     task = bar.add_task("", total=None)
 

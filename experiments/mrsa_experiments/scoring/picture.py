@@ -63,7 +63,7 @@ def _draw_panel(axes: Axes, estimates: Sequence[Estimate | None], shades: Sequen
             neck, edges = end - 0.15 * np.sign(end), np.array([-0.3, -0.3, 0, 0.3, 0.3])
             axes.fill([0, neck, end, neck, 0], row + edges, color=colour, alpha=0.8, linewidth=0)
         if interval:
-            axes.plot(interval, [row, row], color="#222222", linewidth=1.3, zorder=4)
+            axes.plot(interval, [row + 0.3] * 2, color="#222222", linewidth=1.3, zorder=4)
         text = f"{mean:z.{2 if abs(mean) < 10 else 0}f}".replace("-", "−")
         side, place = ("right", -0.08) if above else ("left", 0.08)
         written = axes.text(place, row, text, ha=side, va="center_baseline", fontsize=9)
