@@ -1,6 +1,6 @@
 """The default run against the best rule, on scenarios drawn at random.
 
-python random_scenarios.py 24 takes about two minutes of one core for each scenario. Agents stay in
+python random_scenarios.py 12 takes about two minutes of one core for each scenario. Agents stay in
 runs/random/, and those found there are not trained again.
 """
 
