@@ -8,10 +8,10 @@ from gymnasium.spaces import Box, Discrete, Tuple
 
 from mrsa_gym.curriculum import SettingsAsAttributes
 from mrsa_gym.env import RelayEnv
+from mrsa_gym.infos import Info
 from mrsa_gym.scenario.loading import ScenarioLike
 
 Rows = tuple[np.ndarray, ...]
-Info = dict[str, Any]
 
 
 class RelayTupleEnv(SettingsAsAttributes, gymnasium.Env[Rows, Any]):

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrsa_baselines.rules.overlaps import kinds_of, told_overlaps
-from mrsa_baselines.rules.rule import Rule, Tables, class_of, relay_of, respond
+from mrsa_baselines.rules.rule import Rule, RuleWithMemory, Tables, class_of, relay_of, respond
 from mrsa_gym.features import DECODED
 from mrsa_gym.kernel.jit import compiled, indices, inlined
-from mrsa_gym.playing import Kernel, plays_kernel
+from mrsa_gym.playing import Kernel
 from mrsa_gym.uplinks.kind import Formulas
 
 # Around the bar, one rule fades into the other over this range, so that any budget can be met.
@@ -39,7 +39,7 @@ class Model(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
-class Filter(Rule):
+class Filter(RuleWithMemory):
     """A relay follows one rule if a packet's expected novelty is below the bar, another above it.
 
     The tables have two entries for each class: low, then high.
@@ -61,10 +61,6 @@ class Filter(Rule):
     def initial_state(self, relays: int) -> np.ndarray:
         regimes = self.model.novelty.shape[-1]
         return np.full((relays, regimes), 1 / regimes, np.float32)
-
-    @plays_kernel
-    def __call__(self, rows: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
-        return self.kernel.remember(rows, state)
 
     @property
     def kernel(self) -> Kernel:

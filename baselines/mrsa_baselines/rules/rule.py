@@ -93,8 +93,16 @@ class Rule:
         return Kernel(decide, tables, names, actions)
 
 
+class RuleWithMemory(Rule):
+    """A subclass gives the `initial_state`, and a `kernel` that updates it."""
+
+    @plays_kernel
+    def __call__(self, rows: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
+        return self.kernel.remember(rows, state)
+
+
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
-class Clocked(Rule):
+class Clocked(RuleWithMemory):
     """A rule for relays that count the slots, and so can take turns without talking.
 
     The tables hold all classes for each slot of the period. The memory is the slot in the period.
@@ -115,10 +123,6 @@ class Clocked(Rule):
 
     def initial_state(self, relays: int) -> np.ndarray:
         return np.zeros((relays, 1), np.float32)
-
-    @plays_kernel
-    def __call__(self, rows: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
-        return self.kernel.remember(rows, state)
 
     @property
     def kernel(self) -> Kernel:

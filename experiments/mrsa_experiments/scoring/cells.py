@@ -9,13 +9,13 @@ import time
 from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
+from mrsa_baselines import Entry
 from mrsa_experiments.scoring.learner import Learner
 from mrsa_experiments.scoring.reward import measure_reward
 from mrsa_experiments.scoring.tasks import TASKS
 from mrsa_experiments.sweeps.work import Outcome, digest
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.errors import failure_of
-from mrsa_gym.policies import scenario_for
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
 
@@ -73,8 +73,7 @@ def _check(policy: Any, scenario: Scenario) -> None:
             f"learn returned {reprlib.repr(policy)} and no policy, which is a function from rows "
             f"to action probabilities{advice}"
         )
-    asked, played = scenario.to_dict(), scenario_for(policy, scenario).to_dict()
-    if changed := [key for key in played if played[key] != asked.get(key)]:
+    if changed := Entry.of("learned", policy, scenario).changes:
         raise InputError(
             f"the policy changes the scenario's {', '.join(changed)}, and a task is played as it is"
         )

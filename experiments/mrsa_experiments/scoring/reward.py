@@ -6,6 +6,7 @@ from mrsa_baselines import theory
 from mrsa_experiments.scoring.tasks import Window
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.errors import failure_of
+from mrsa_gym.features import DECODED
 from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy, is_centralised
 from mrsa_gym.seeds import Purpose
@@ -26,7 +27,7 @@ def measure_reward(
     """
     simulator = Simulator(scenario, window.envs, purpose=Purpose.EVALUATION)
     match = Match(simulator, Purpose.EVALUATION, seed)
-    out, column = match.out, simulator.features.names.index("decoded")
+    out = match.out
     weights = np.convolve(np.full(window.slots, 1 / window.slots), np.full(_FADE, 1 / _FADE))
     rewards, collected = np.zeros((2, window.envs))
     decoded = np.zeros((window.envs, scenario.relays))
@@ -35,7 +36,7 @@ def measure_reward(
         match.start(policy, centralised)
         match.totals(window.warm_up)
         for weight in weights:
-            decoded += weight * out.rows[..., column]
+            decoded += weight * out.rows[..., DECODED]
             match.step()
             rewards += weight * out.rewards
             collected += weight * out.tallies["collected"]
