@@ -81,10 +81,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(name: str, arguments: list[str]) -> int:
+    from mrsa_experiments.commands.repeats import Last
     from mrsa_gym import InputError
 
     command = importlib.import_module(f"mrsa_experiments.commands.{name}")
     parser = _Parser(f"mrsa {name}", command.__doc__)
+    parser.register("action", None, Last)  # for every flag that names no other action
     command.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON document, and no more")
     options, unknown_words = parser.parse_known_intermixed_args(arguments)

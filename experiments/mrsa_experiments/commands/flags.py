@@ -8,7 +8,7 @@ from typing import Any
 from mrsa_agents.training.hyperparameters import MEANINGS, SWITCHES
 from mrsa_baselines.catalogue import NAMES, Entry
 from mrsa_experiments.benchmark import entries
-from mrsa_experiments.commands.repeats import Columns, Last
+from mrsa_experiments.commands.repeats import Columns
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.evaluation import SLOTS
 from mrsa_gym.inputs import limits, values
@@ -35,7 +35,7 @@ def words(key: str, value: str | bool) -> list[str]:
 
 def add_keys(group: Any, meanings: dict[str, str]) -> None:
     for key, meaning in meanings.items():
-        action = Columns if key == "columns" else Last
+        action = Columns if key == "columns" else None
         group.add_argument(flag(key), action=action, metavar="X", help=meaning.replace("%", "%%"))
 
 
@@ -75,7 +75,7 @@ def hyperparameter_changes(options: argparse.Namespace) -> dict[str, Any]:
 
 def add_slots(parser: argparse.ArgumentParser, default: int = SLOTS) -> None:
     meaning = f"slots over which each policy is measured (default {default:,})"
-    parser.add_argument("--slots", action=Last, metavar="N", default=default, help=meaning)
+    parser.add_argument("--slots", metavar="N", default=default, help=meaning)
 
 
 def slots(options: argparse.Namespace) -> int:
@@ -93,7 +93,7 @@ def add_policies(parser: argparse.ArgumentParser, default: str) -> None:
 
 def add_policy(parser: argparse.ArgumentParser) -> None:
     meaning = f"{POLICY_HELP} (default learned)"
-    parser.add_argument("--policy", action=Last, default="learned", metavar="NAME", help=meaning)
+    parser.add_argument("--policy", default="learned", metavar="NAME", help=meaning)
 
 
 def entry(options: argparse.Namespace) -> Entry:
@@ -102,9 +102,7 @@ def entry(options: argparse.Namespace) -> Entry:
 
 def add_out(parser: argparse.ArgumentParser, default: str | None, what: str) -> None:
     meaning = what if default is None else f"{what} (default {default})"
-    parser.add_argument(
-        "--out", action=Last, type=Path, metavar="PATH", default=default, help=meaning
-    )
+    parser.add_argument("--out", type=Path, metavar="PATH", default=default, help=meaning)
 
 
 def require(module: str) -> None:

@@ -5,11 +5,14 @@ from pathlib import Path
 
 import pytest
 
+from mrsa_experiments.cli import main
 from mrsa_experiments.commands import flags
+from mrsa_experiments.commands.repeats import Last
 
 
 def parsed(line):
     parser = argparse.ArgumentParser()
+    parser.register("action", None, Last)
     flags.add_scenario(parser)
     flags.add_hyperparameters(parser)
     flags.add_slots(parser)
@@ -46,3 +49,21 @@ def test_each_columns_flag_takes_effect(mrsa, refused):
     columns = mrsa("log", "log.csv", *apart)["columns"]
     assert columns == {"counter": ["a"], "gateway": ["b"], "rssi": ["c"]}
     assert "unknown field 'tiem'" in refused("log", "log.csv", "--columns", "tiem=a", *apart)
+
+
+@pytest.mark.parametrize(
+    ("command", "flag", "advice"),
+    [
+        ("score", "--tasks", "; for both, give --tasks=1,2"),
+        ("score", "--seeds", ""),
+        ("score", "--budget", ""),
+        ("explain", "--leaves", ""),
+        ("conjecture", "--rates", "; for both, give --rates=1,2"),
+        ("sweep", "--jobs", ""),
+        ("train", "--seed", ""),
+    ],
+)
+def test_a_flag_of_one_command_warns_too(command, flag, advice, capsys):
+    with pytest.raises(SystemExit):
+        main([command, flag, "1", flag, "2", "--help"])
+    assert capsys.readouterr().err == f"WARNING: {flag} 2 replaces {flag} 1{advice}\n"
