@@ -132,9 +132,6 @@ def load(name_or_folder: str | os.PathLike[str]) -> Agent:
     """
     path = Path(name_or_folder)
     name, _, seed = str(name_or_folder).partition(":")
-    named = name.removesuffix(BEST_SPLIT)
-    if isinstance(name_or_folder, str) and named in SUITE and not shipped_seeds(named):
-        raise InputError(f"no agent is shipped for {named}; run `mrsa train {named}`")
     if isinstance(name_or_folder, str) and name_or_folder.removesuffix(BEST_SPLIT) in SUITE:
         name, is_split, _ = name_or_folder.partition(BEST_SPLIT)
         file = "best-split" if is_split else f"seed-{best_seed(name)}"

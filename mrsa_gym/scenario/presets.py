@@ -2,9 +2,8 @@
 
 from typing import Any
 
-_FORWARD: dict[str, Any] = {
-    "downlink": "stream"
-}  # At the default rate of 0.545, with buffers of 4.
+# At the default rate of 0.545, with buffers of 4.
+_FORWARD: dict[str, Any] = {"downlink": "stream"}
 _CODE = {"downlink": "stream", "field": 256, "rate": 0.65, "buffer": 4}
 _FRAME = {"downlink": "frame", "field": 2, "rate": 0.545, "buffer": 25}
 _PRICED = {"downlink": "average", "rate": 0.4961}

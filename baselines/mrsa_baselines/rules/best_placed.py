@@ -11,6 +11,7 @@ import numpy as np
 
 from mrsa_baselines.rules import contention, words
 from mrsa_baselines.rules.filtering import leaving_chance, likelihoods
+from mrsa_baselines.rules.overlaps import Overlaps
 from mrsa_gym import DROP, FORWARD, Features, Scenario
 from mrsa_gym.features import DECODED
 from mrsa_gym.kernel.jit import compiled, indices, inlined
@@ -35,12 +36,11 @@ class Roles(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Roles":
-        relays = range(scenario.relays)
-        table = _told_table(scenario)
-        likelihood = np.array([likelihoods(scenario, k) for k in relays])
+        slots = contention.told_slots(scenario)
+        table = _told_table(scenario, slots)
         chosen = table.reshape(scenario.relays, -1, scenario.sensing + 1).swapaxes(1, 2).copy()
-        acked = np.array([_chance_of_ack(scenario, table, k) for k in relays])
-        roles = cls(likelihood, chosen, acked, np.ones(1), leaving_chance(scenario))
+        acked = np.array([_chance_of_ack(scenario, slots, table, k) for k in range(len(table))])
+        roles = cls(likelihoods(scenario), chosen, acked, np.ones(1), leaving_chance(scenario))
         return roles._merged() if scenario.anonymous else roles
 
     def _merged(self) -> "Roles":
@@ -56,10 +56,10 @@ class Roles(NamedTuple):
         return Roles(likelihood, chosen, acked, counts / relays, self.leaving)
 
 
-def _told_table(scenario: Scenario) -> np.ndarray:
+def _told_table(scenario: Scenario, slots: Overlaps) -> np.ndarray:
     """(relays, regimes * classes). Nameless relays that are alike in a regime share its places."""
     assert scenario.formulas
-    table = contention.best_table(contention.told_slots(scenario))
+    table = contention.best_table(slots)
     if not scenario.anonymous:
         return table
     by_regime = np.hsplit(table, len(scenario.formulas.loads))
@@ -70,9 +70,10 @@ def _told_table(scenario: Scenario) -> np.ndarray:
     return np.hstack(shared)
 
 
-def _chance_of_ack(scenario: Scenario, table: np.ndarray, relay: int) -> np.ndarray:
+def _chance_of_ack(
+    scenario: Scenario, slots: Overlaps, table: np.ndarray, relay: int
+) -> np.ndarray:
     """(regimes,) if the other relays follow the told table."""
-    slots = contention.told_slots(scenario)
     all_quiet = contention.none_and_one(np.delete(slots.passed_on(table), relay, axis=1))[0]
     alone = slots.by_class(relay, all_quiet).reshape(-1, scenario.sensing + 1).sum(axis=1)
     decoded = slots.by_class(relay).reshape(-1, scenario.sensing + 1).sum(axis=1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mrsa_baselines.rules.classes import Classes
 from mrsa_baselines.rules.overlaps import Overlaps, counted, kinds_of, overlaps_of, told_overlaps
+from mrsa_baselines.rules.program import members_of
 from mrsa_gym import Scenario
 from mrsa_gym.seeds import Purpose
 
@@ -92,13 +93,12 @@ def _best_set(frequency: np.ndarray, reaching: np.ndarray) -> np.ndarray:
     )
     values = (none_high.T * frequency) @ one_low + (one_high.T * frequency) @ none_low
     # Of equal sets, the one with the first relays.
-    best = int(np.argmax(values >= values.max() * (1 - _LEAST_GAIN)))
-    return best >> np.arange(relays) & 1
+    best = np.argmax(values >= values.max() * (1 - _LEAST_GAIN))
+    return members_of(np.asarray(best), relays)
 
 
 def _all_sets(relays: int) -> np.ndarray:
-    """(sets, relays) 1 for the members of each."""
-    return np.arange(2**relays)[:, None] >> np.arange(relays) & 1
+    return members_of(np.arange(2**relays), relays)
 
 
 def _best_replies(slots: Overlaps, table: np.ndarray) -> np.ndarray:

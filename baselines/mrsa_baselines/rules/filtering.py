@@ -28,21 +28,19 @@ class Model(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "Model":
         told, classes = told_overlaps(scenario), scenario.sensing + 1
-        relays = range(scenario.relays)
-        likelihood = np.array([likelihoods(scenario, k) for k in relays])
-        novelty = np.array([told.novelty(k).reshape(-1, classes).T for k in relays])
-        return cls(likelihood, novelty, leaving_chance(scenario))
+        novelty = np.array([told.novelty(k).reshape(-1, classes).T for k in range(scenario.relays)])
+        return cls(likelihoods(scenario), novelty, leaving_chance(scenario))
 
 
-def likelihoods(scenario: Scenario, relay: int) -> np.ndarray:
-    """(classes, 2, regimes) in proportion to the chance of sensing a class, and decoding or not."""
+def likelihoods(scenario: Scenario) -> np.ndarray:
+    """(relays, classes, 2, regimes) in proportion to the chance of a class, decoded or not."""
     assert scenario.formulas
     told, regimes = told_overlaps(scenario), len(scenario.formulas.loads)
     occurring = told.frequency / kinds_of(scenario.formulas).senders
     slots = np.bincount(told.classes[:, 0], occurring, told.class_count).reshape(regimes, -1)
     slots[:, 0] = 1 / regimes - slots[:, 1:].sum(1)  # It holds the slots without a sender too.
-    decoded = told.by_class(relay).reshape(regimes, -1)
-    return np.maximum(np.stack([slots - decoded, decoded]).transpose(2, 0, 1), _RAREST).copy()
+    decoded = np.array([told.by_class(k).reshape(regimes, -1) for k in range(scenario.relays)])
+    return np.maximum(np.stack([slots - decoded, decoded]).transpose(1, 3, 0, 2), _RAREST).copy()
 
 
 def leaving_chance(scenario: Scenario) -> float:

@@ -18,6 +18,11 @@ _TOLERANCE = 1e-9
 _NEW_COLUMNS = 16  # of each class, in each round
 
 
+def members_of(sets: np.ndarray, relays: int) -> np.ndarray:
+    """(..., relays) 1 for the relays in each set, which has a bit for each."""
+    return sets[..., None] >> np.arange(relays) & 1
+
+
 class Sets(NamedTuple):
     """What each set of relays is worth, in the classes that occur."""
 
@@ -40,8 +45,7 @@ class Sets(NamedTuple):
         return cls(classes, costs[classes], np.array(distinct))
 
     def members(self, sets: np.ndarray) -> np.ndarray:
-        """(..., relays) 1 for the relays in each set."""
-        return sets[..., None] >> np.arange(self.costs.shape[1]) & 1
+        return members_of(sets, self.costs.shape[1])
 
     def cost(self, prices: ArrayLike) -> np.ndarray:
         """(occurring, sets) at a price for each packet, which may differ by class and relay."""

@@ -74,8 +74,6 @@ def suite_name(scenario: Scenario) -> str | None:
 
 def shipped_names(name: str) -> list[str]:
     """Each seed once, the best first."""
-    if not shipped_seeds(name):
-        return []
     others = (seed for seed in shipped_seeds(name) if seed != best_seed(name))
     return ["learned", *(f"learned:{seed}" for seed in others)]
 

@@ -37,5 +37,9 @@ def as_finished(
 def _run(
     work: Callable[[Item], Result], item: Item, place: int, folder: Path
 ) -> tuple[int, Result]:
+    return place, run_in(folder, work, item)
+
+
+def run_in(folder: Path, work: Callable[[Item], Result], item: Item) -> Result:
     os.chdir(folder)  # A worker outlives a command, and the next may name files of another folder.
-    return place, work(item)
+    return work(item)

@@ -6,7 +6,7 @@ from mrsa_gym.storage import Document
 
 
 class Point(NamedTuple):
-    """A policy on the way, measured as the last one is."""
+    """A policy on the way, and its reward."""
 
     slots: int
     """Stepped when `learn` gave it."""

@@ -130,7 +130,7 @@ def _in_fresh_process(cell: Work, surroundings: Surroundings, is_wanted: IsWante
 
 def _in_child_process(cell: Work, is_wanted: IsWanted) -> Outcome:
     try:
-        return result_while(is_wanted, _child().submit(_run_in, Path.cwd(), cell))
+        return result_while(is_wanted, _child().submit(pool.run_in, Path.cwd(), run_cell, cell))
     except BrokenExecutor:
         _child.cache_clear()
         return _KILLED
@@ -148,8 +148,3 @@ def _child() -> loky.ProcessPoolExecutor:
     # A worker that closes would wait for its child, and `atexit` comes too late for that.
     multiprocessing.util.Finalize(None, stop, exitpriority=100)
     return child
-
-
-def _run_in(folder: Path, cell: Work) -> Outcome:
-    os.chdir(folder)  # A worker outlives a sweep, and the next may name files of another folder.
-    return run_cell(cell)
