@@ -1,6 +1,7 @@
 """PPO and RecurrentPPO from Stable-Baselines3. From the shell, in this folder:
 
 mrsa score sb3_references:ppo
+mrsa score sb3_references:recurrent_ppo_on_hard_tasks --tasks hard
 
 docs/score.md says how each learning rate was chosen.
 """
@@ -23,6 +24,10 @@ def ppo(scenario, seed, slots, lr=0.03):
 def recurrent_ppo(scenario, seed, slots, lr=0.03):
     network = {"lstm_hidden_size": 16, "net_arch": [32], "enable_critic_lstm": False}
     return learn(RecurrentPPO, "MlpLstmPolicy", scenario, seed, slots, lr, **network)
+
+
+def recurrent_ppo_on_hard_tasks(scenario, seed, slots):
+    return recurrent_ppo(scenario, seed, slots, lr=0.01)
 
 
 def learn(algorithm, policy, scenario, seed, slots, lr, **network):
