@@ -6,6 +6,7 @@ docs/score.md says how each learning rate was chosen.
 """
 
 import dataclasses
+import math
 import tempfile
 import warnings
 
@@ -13,7 +14,7 @@ import torch
 from benchmarl.algorithms import IppoConfig, MappoConfig, QmixConfig, VdnConfig
 from benchmarl.experiment import Callback, Experiment, ExperimentConfig
 from benchmarl.models import MlpConfig
-from torchrl.modules import EGreedyModule
+from torchrl.modules import EGreedyModule, MultiAgentMLP
 
 import mrsa_agents
 from mrsa_experiments.scoring import add_to_curve
@@ -23,17 +24,19 @@ from mrsa_gym import DROP
 BATCH, PPO_MINIBATCH, Q_MINIBATCH = 40_000, 3200, 1200
 ROLLOUT = 20  # slots of each network between updates
 POINTS = 4  # of the learning curve
-ENTROPY = 0.02  # the first weight of PPO's bonus
 QUIET_START = 6  # the first logit of dropping
 MIXER_SHARE = 0.01  # of the learning rate
 
 
-def ippo(scenario, seed, slots, lr=0.03):
-    return learn_by_ppo(IppoConfig, scenario, seed, slots, lr)
+def ippo(scenario, seed, slots, lr=0.01):
+    """`lr` is for two relays. More of them get more updates, and so smaller ones."""
+    algorithm = dataclasses.replace(IppoConfig.get_from_yaml(), lmbda=0.5, entropy_coef=0.015)
+    return learn(algorithm, scenario, seed, slots, lr * math.sqrt(2 / scenario.relays))
 
 
 def mappo(scenario, seed, slots, lr=0.01):
-    return learn_by_ppo(MappoConfig, scenario, seed, slots, lr)
+    algorithm = dataclasses.replace(MappoConfig.get_from_yaml(), lmbda=0.8, entropy_coef=0.02)
+    return learn(algorithm, scenario, seed, slots, lr * 2 / scenario.relays)
 
 
 def vdn(scenario, seed, slots, lr=0.01):
@@ -42,12 +45,6 @@ def vdn(scenario, seed, slots, lr=0.01):
 
 def qmix(scenario, seed, slots, lr=0.01):
     return learn(QmixConfig.get_from_yaml(), scenario, seed, slots, lr)
-
-
-def learn_by_ppo(kind, scenario, seed, slots, lr):
-    """`lr` is for two relays. More of them get more updates, and so smaller ones."""
-    algorithm = dataclasses.replace(kind.get_from_yaml(), lmbda=0.8)
-    return learn(algorithm, scenario, seed, slots, lr * 2 / scenario.relays)
 
 
 def learn(algorithm, scenario, seed, slots, lr):
@@ -103,6 +100,8 @@ class Supervise(Callback):
         else:
             # TorchRL would lower epsilon in a Python loop over all slots, for half of the time.
             policy[-1].step = lambda slots: EGreedyModule.step(policy[-1], 1)
+        if isinstance(experiment.algorithm_config, IppoConfig):  # MAPPO does worse with it.
+            steady(policy, self.scenario.relays)
         if isinstance(experiment.algorithm_config, QmixConfig):
             experiment.optimizers["relays"]["loss"] = with_slow_mixer(experiment.losses["relays"])
 
@@ -115,7 +114,8 @@ class Supervise(Callback):
             for group in optimiser.param_groups:
                 group["lr"] = config.lr * left * group.get("share", 1)
         if self.experiment.on_policy:
-            self.experiment.losses["relays"].entropy_coeff.fill_(ENTROPY * left**2)
+            entropy = self.experiment.algorithm_config.entropy_coef * left**2
+            self.experiment.losses["relays"].entropy_coeff.fill_(entropy)
 
     def on_train_end(self, training_td, group):
         batches = self.experiment.config.max_n_iters
@@ -138,6 +138,22 @@ def start_quietly(actor):
     *_, last_weights, last_bias = actor.parameters()
     last_weights *= 0.01
     last_bias[DROP] = QUIET_START
+
+
+@torch.no_grad()
+def steady(actor, relays):
+    """Leave less to chance in whether a crowd learns to forward on its turn, or to drop."""
+    first_weights, *_, last_bias = actor.parameters()
+    first_weights.abs_()  # As all relays learn to forward more, the one whose turn it is leads.
+    last_bias[DROP] = math.log(relays**3)  # Two relays that start more quietly overshoot.
+    (network,) = (part for part in actor.modules() if isinstance(part, MultiAgentMLP))
+    network.register_forward_hook(mask_idle_relays)
+
+
+def mask_idle_relays(network, inputs, logits):
+    """A relay without a packet has no choice, so its gradient would be pure noise."""
+    (rows,) = inputs
+    return logits * rows[..., :1]  # The first column is `decoded`.
 
 
 def with_slow_mixer(loss):
