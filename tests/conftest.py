@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -12,6 +13,8 @@ from mrsa_gym.logs import read_log
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 # Each test process has one core, and torch would start a spinning thread for every other.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# With all the libraries loaded, each full collection of garbage takes a good part of a second.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True)
@@ -32,17 +35,35 @@ def _pictures_only_if_marked(request, monkeypatch):
 
 
 @pytest.fixture
-def quick_tuning(monkeypatch):
-    """Rules are tuned on little traffic. They are cached, so give them a scenario of their own."""
+def quick_comparisons(monkeypatch):
+    """Candidates are compared on a twentieth of the traffic."""
 
     def quickly(policy, scenario, slots=4_000_000):
         return samples_of(policy, scenario, slots // 20)
 
+    for module in "tuning.paired", "catalogue":
+        monkeypatch.setattr(f"mrsa_baselines.{module}.samples_of", quickly)
+
+
+@pytest.fixture
+def quick_tuning(monkeypatch, quick_comparisons):
+    """Rules are tuned on little traffic. They are cached, so give them a scenario of their own."""
     monkeypatch.setattr("mrsa_baselines.tuning.search._SLOTS", 50_000)
     monkeypatch.setattr("mrsa_baselines.tuning.search._SLOTS_OF_RECORD", 5000)
     monkeypatch.setattr("mrsa_baselines.tuning.search._LONGEST_WARM_UP", 300)
-    for module in "tuning.paired", "catalogue":
-        monkeypatch.setattr(f"mrsa_baselines.{module}.samples_of", quickly)
+
+
+@pytest.fixture
+def short_warm_up(monkeypatch):
+    """For a policy in Python, where the test does not depend on the steady state."""
+    monkeypatch.setattr("mrsa_gym.measuring._warm_up_slots", lambda scenario: 50)
+
+
+@pytest.fixture
+def rough_exact_values(monkeypatch):
+    """For a search by exact values, where the test does not check them."""
+    monkeypatch.setattr("mrsa_baselines.exact.throughput.TOLERANCE", 1e-3)
+    monkeypatch.setattr("mrsa_baselines.exact.throughput._FIRST_WINDOW", 256)
 
 
 @pytest.fixture

@@ -21,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 _CHANGED = AttributeError, TypeError  # What a private part raises once numba has changed it.
+_KNOWN_TYPES: dict[tuple[type, bytes], Any] = {}
 
 
 def _private(module: str, *names: str) -> Any:
@@ -102,7 +103,7 @@ def compiled(function: Function, **options: Any) -> Function:
 
 def specialised(function: Any, *arguments: Any) -> Callable[..., Any]:
     """`function` for exactly the types of `arguments`, without numba's type check on each call."""
-    entry_point = None if INTERPRETED else function.compile(tuple(map(numba.typeof, arguments)))
+    entry_point = None if INTERPRETED else function.compile(tuple(map(_type_of, arguments)))
     return entry_point if callable(entry_point) else function
 
 
@@ -113,7 +114,7 @@ class Pointer(numba.types.WrapperAddressProtocol):
         self._function = function
         if INTERPRETED:
             return
-        types = tuple(map(numba.typeof, arguments))
+        types = tuple(map(_type_of, arguments))
         function.compile(types)
         self._signature = next(s for s in function.nopython_signatures if s.args == types)
         try:
@@ -131,6 +132,17 @@ class Pointer(numba.types.WrapperAddressProtocol):
 
     def signature(self) -> Any:
         return self._signature
+
+
+def _type_of(argument: Any) -> Any:
+    """`typeof` takes milliseconds for the kernel's tuples of arrays, so each kind is typed once."""
+    try:
+        kind = type(argument), _private("dispatcher", "_dispatcher").compute_fingerprint(argument)
+    except (NotImplementedError, ValueError, *_CHANGED):
+        return numba.typeof(argument)
+    if kind not in _KNOWN_TYPES:
+        _KNOWN_TYPES[kind] = numba.typeof(argument)
+    return _KNOWN_TYPES[kind]
 
 
 @functools.cache

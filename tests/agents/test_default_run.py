@@ -15,7 +15,6 @@ from mrsa_agents.training.selection import select
 from mrsa_agents.training.trainer import Trainer
 from mrsa_baselines import baseline, bounds, exact_throughput
 from mrsa_baselines.catalogue import best_rule
-from mrsa_baselines.tuning.paired import samples_of
 from mrsa_experiments.cli import main
 from mrsa_gym import DROP, InputError, evaluate, load_scenario, storage
 
@@ -23,14 +22,8 @@ QUICK = "--policy", "sfp", "--slots", 2000
 
 
 @pytest.fixture
-def full_plans(monkeypatch):
+def full_plans(monkeypatch, quick_comparisons):
     monkeypatch.setattr("mrsa_agents.training.plan.SHORT_RUN", 0)
-
-    def quickly(policy, scenario, slots=4_000_000):
-        return samples_of(policy, scenario, slots // 20)
-
-    for module in "tuning.paired", "catalogue":
-        monkeypatch.setattr(f"mrsa_baselines.{module}.samples_of", quickly)
 
 
 def test_on_weather_the_agent_learns_memory_and_keeps_the_budget():
@@ -46,6 +39,7 @@ def test_on_weather_the_agent_learns_memory_and_keeps_the_budget():
 @pytest.mark.parametrize(
     ("words", "remembers"), [("forward --memory", True), ("weather --no-memory", False)]
 )
+@pytest.mark.usefixtures("rough_exact_values")
 def test_a_flag_gives_or_takes_memory_and_the_run_goes_on(mrsa, words, remembers):
     found = mrsa("train", *words.split(), "--steps", 10_000, "--out", "run", *QUICK)
     assert found["run"]["command"].endswith(words.split()[1])

@@ -21,6 +21,7 @@ from mrsa_gym.vector_env import RelayVectorEnv
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.usefixtures("short_warm_up")
 def test_stock_ppo_trains_and_is_marked_centralised(env_id):
     model = PPO("MlpPolicy", gym.make(env_id, horizon=50), n_steps=64, n_epochs=2, seed=0)
     before = torch.nn.utils.parameters_to_vector(model.policy.parameters()).clone()

@@ -96,7 +96,7 @@ def test_the_cheapest_cut_is_scipys_maximum_flow(relays, rate, buffer):
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.usefixtures("quick_tuning")
+@pytest.mark.usefixtures("quick_tuning", "rough_exact_values")
 def test_no_policy_is_above_the_ceiling_of_a_random_small_scenario(seed):
     random = np.random.default_rng(seed)
     relays, in_frames = int(random.integers(1, 4)), seed % 4 == 3

@@ -138,6 +138,7 @@ def test_a_kernel_serves_until_the_call_is_patched(monkeypatch):
     assert not any(map(kernel_of, forms))
 
 
+@pytest.mark.usefixtures("short_warm_up")
 def test_a_torch_network_is_a_policy():
     torch.manual_seed(0)
     network = torch.nn.Sequential(torch.nn.Linear(len(FEATURES.names), 2), torch.nn.Softmax(1))
@@ -151,6 +152,7 @@ def test_a_torch_network_is_a_policy():
     assert rows[0]["exact"] > 0.2
 
 
+@pytest.mark.usefixtures("short_warm_up")
 def test_a_torch_network_may_keep_its_state_in_a_tensor():
     torch.manual_seed(0)
     network = Recurrent()

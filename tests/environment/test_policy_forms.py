@@ -140,6 +140,7 @@ class Unexported(Lstm):
         return super().initial_state(n)
 
 
+@pytest.mark.usefixtures("short_warm_up")
 def test_a_scripted_network_plays_as_the_plain_one_does(mrsa, monkeypatch):
     torch.manual_seed(0)
     network = torch.nn.Sequential(torch.nn.Linear(WIDTH, 2), torch.nn.Softmax(1))

@@ -1,6 +1,7 @@
 import contextlib
 from pathlib import Path
 
+import numba
 import numpy as np
 
 from mrsa_gym.kernel import jit, rollout
@@ -89,3 +90,11 @@ def test_this_numba_has_all_the_private_parts_that_make_the_kernel_quick():
     assert jit.specialised(rollout.draw, *arguments) is not rollout.draw
     assert rollout.draw.py_func.__qualname__.startswith("draw_")  # It has a cache of its own.
     assert not isinstance(jit._notice(), contextlib.nullcontext)
+    assert jit._KNOWN_TYPES
+
+
+def test_a_type_that_is_remembered_is_that_of_numba():
+    table = np.zeros((2, 2))
+    forms = table, table.T, table[:, 0], table[0], np.broadcast_to(table, (2, 2)), table.astype("f")
+    for value in *forms, *((form, 1) for form in forms), 1, 1.0, np.uint64(1), None, ():
+        assert jit._type_of(value) == numba.typeof(value)
