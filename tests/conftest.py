@@ -55,13 +55,13 @@ def quick_tuning(monkeypatch, quick_comparisons):
 
 @pytest.fixture
 def short_warm_up(monkeypatch):
-    """For a policy in Python, where the test does not depend on the steady state."""
+    """For a test that does not depend on the steady state."""
     monkeypatch.setattr("mrsa_gym.measuring._warm_up_slots", lambda scenario: 50)
 
 
 @pytest.fixture
 def rough_exact_values(monkeypatch):
-    """For a search by exact values, where the test does not check them."""
+    """For a search by exact values. Its rules are cached, so give them a scenario of their own."""
     monkeypatch.setattr("mrsa_baselines.exact.throughput.TOLERANCE", 1e-3)
     monkeypatch.setattr("mrsa_baselines.exact.throughput._FIRST_WINDOW", 256)
 

@@ -39,7 +39,6 @@ def test_on_weather_the_agent_learns_memory_and_keeps_the_budget():
 @pytest.mark.parametrize(
     ("words", "remembers"), [("forward --memory", True), ("weather --no-memory", False)]
 )
-@pytest.mark.usefixtures("rough_exact_values")
 def test_a_flag_gives_or_takes_memory_and_the_run_goes_on(mrsa, words, remembers):
     found = mrsa("train", *words.split(), "--steps", 10_000, "--out", "run", *QUICK)
     assert found["run"]["command"].endswith(words.split()[1])

@@ -88,7 +88,6 @@ def fallen_back(name):
         "conjecture --relays 2 --rates 0.45 --jobs 1",
     ],
 )
-@pytest.mark.usefixtures("rough_exact_values")
 def test_a_rule_is_never_shown_as_an_agent(words, monkeypatch, capsys):
     agent, drawn = fallen_back("conjecture" if "conjecture" in words else "forward"), []
     monkeypatch.setattr("mrsa_agents.load", lambda name: agent)

@@ -165,9 +165,8 @@ def test_theory(mrsa):
 
 
 @pytest.mark.pictures
-def test_paper_writes_six_figures_whose_points_lie_on_their_lines(mrsa, monkeypatch):
-    # The warm-up of a buffer of 500 would take most of the time, and no check here needs it.
-    monkeypatch.setattr("mrsa_gym.measuring._warm_up_slots", lambda scenario: 0)
+@pytest.mark.usefixtures("short_warm_up")  # That of a buffer of 500 would take most of the time.
+def test_paper_writes_six_figures_whose_points_lie_on_their_lines(mrsa):
     found = mrsa("paper", "--slots", 16_000, "--out", "out")
     assert len(found["figures"]) == 6
     assert len(list(Path("out").glob("*.p[nd][gf]"))) == 12
