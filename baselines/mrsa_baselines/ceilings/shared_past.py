@@ -1,5 +1,7 @@
 """The most that relays forward who are told each other's past: induction over all queues."""
 
+import functools
+
 import numpy as np
 
 from mrsa_baselines.exact.windows import fair_window, smooth_weights
@@ -13,6 +15,7 @@ _OVERHEAD = 2**13  # of a slot, in such choices
 _OUTCOMES = 2**5  # To sum over so many takes as long as the rest of a choice.
 _FIRST_WINDOW = 2**9
 _TOLERANCE = 2e-5
+_KINDS_KEPT = 32
 
 
 def shared_past(scenario: Scenario) -> float | None:
@@ -43,12 +46,22 @@ def _mean_gain(scenario: Scenario, window: int) -> float:
     reward, arrivals = _choices(scenario, sets)
     grants, room = scenario.schedule.grants(2 * window), scenario.schedule.room(2 * window)
 
+    # Most schedules have only a few kinds of slot.
+    @functools.lru_cache(maxsize=_KINDS_KEPT)
+    def next_states(*granted: int) -> np.ndarray:
+        """(sets, states) after a set of relays has taken a packet, and all have sent."""
+        return (place @ np.maximum(queues - np.array(granted)[:, None], 0))[grown]
+
+    @functools.lru_cache(maxsize=_KINDS_KEPT)
+    def rewards(*fitting: int) -> np.ndarray:
+        """(classes, sets, states) where a set that has a relay without room is ruled out."""
+        overflows = sets @ (queues >= np.array(fitting)[:, None]) > 0
+        return np.where(overflows, -np.inf, reward[..., None])
+
     values, gains = np.zeros(queues.shape[1]), []
-    for granted, fitting in zip(grants[::-1], room[::-1], strict=True):
-        later = values[place @ np.maximum(queues - granted[:, None], 0)]
-        worth = reward[..., None] + arrivals @ later[grown]  # (classes, sets, states)
-        overflows = sets @ (queues >= fitting[:, None]) > 0
-        values = np.where(overflows, -np.inf, worth).max(axis=1).sum(axis=0)
+    for granted, fitting in zip(grants[::-1].tolist(), room[::-1].tolist(), strict=True):
+        worth = rewards(*fitting) + arrivals @ values[next_states(*granted)]
+        values = worth.max(axis=1).sum(axis=0)
         gains.append(values[0])
         values -= values[0]
     return float(smooth_weights(window) @ gains[window:])
