@@ -164,7 +164,7 @@ class Match:
         if self._drawn:
             self.simulator.rewind(self.out)
         if self._starts is not None:
-            self._set_clocks(self._starts)
+            self.out.rows[:] = self.simulator.set_clocks(self._starts)
         self._policy, self._drawn = policy, 0
         self._state = initial_state(policy, len(self._rows))
         self._compiled: tuple[Pointer, Callable[..., Any]] | None = None
@@ -225,12 +225,6 @@ class Match:
         if not isinstance(state := self._state, np.ndarray):
             return state is None and not kernel.cells
         return state.dtype == np.float32 and state.shape[1:] == (kernel.cells,)
-
-    def _set_clocks(self, starts: np.ndarray) -> None:
-        """Give each environment's relays the credit that they would hold after so many slots."""
-        simulator, relays = self.simulator, self.simulator.state.relays
-        relays["credit"], relays["wait"] = simulator.scenario.schedule.clocks(starts)
-        self.out.rows[:] = simulator.reset(np.zeros(simulator.envs, bool)).rows
 
     def _roll_out(self, kernel: Kernel, slots: int, totals: np.ndarray) -> int:
         count = len(self._rows)

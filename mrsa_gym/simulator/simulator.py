@@ -123,6 +123,14 @@ class Simulator:
             self.state.envs[name] = 0
         self._restart(np.ones(self.envs, bool), out)
 
+    def set_clocks(self, slots: np.ndarray) -> np.ndarray:
+        """Give each environment the credit and the turn that it would have after its `slots`,
+        which are whole periods. Returns the rows."""
+        relays = self.state.relays
+        relays["credit"], relays["wait"] = self.scenario.schedule.clocks(slots)
+        self.state.envs["turn"] = slots % self.scenario.relays
+        return self.reset(np.zeros(self.envs, bool)).rows
+
     def step(self, actions: Any, out: Outputs, shape: tuple[int, ...] | None = None) -> None:
         """Advance one slot and write the results to `out`. A wrong action changes nothing.
 

@@ -7,7 +7,7 @@ import pytest
 from mrsa_baselines import baseline, exact_throughput
 from mrsa_experiments.benchmark.comparison import compare
 from mrsa_experiments.benchmark.tables import markdown
-from mrsa_gym import Features, evaluate, load_scenario
+from mrsa_gym import Features, Scenario, evaluate, load_scenario
 from mrsa_gym.evaluation import half_width, measure
 from mrsa_gym.measuring import SampleSize
 from mrsa_gym.playing import Match
@@ -72,6 +72,34 @@ def test_a_staggered_start_is_a_slot_of_the_ids_own_schedule(settings, monkeypat
     for slot in range(20):
         assert np.array_equal(match.out.rows[:, :, clock], schedule[match._starts + slot])
         match.step()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"rate": 0.3682},
+        {"rate": 0.2},  # The second relay has no grants.
+        {"relays": 3, "rate": 4.1, "split": [0.6, 0.3, 0.1]},
+        {"anonymous": True, "split": "equal"},
+        {"relays": 3, "downlink": "average"},
+    ],
+)
+def test_a_clock_that_is_set_shows_what_stepping_would(settings):
+    env = gym.make("mrsa/Forward-v0", **settings).unwrapped
+    idle = np.zeros(env.scenario.relays, int)
+    stepped = np.array([env.reset(seed=0)[0], *(env.step(idle)[0] for _ in range(299))])
+    simulator = Simulator(env.scenario, len(stepped))
+    simulator.seed(dict.fromkeys(range(len(stepped)), np.random.default_rng(0)))
+    simulator.reset()
+    shown, clock = simulator.set_clocks(np.arange(len(stepped))), slice(1, -1)
+    # Without grants, the wait counts down from a billion slots, and a set clock starts it anew.
+    np.testing.assert_allclose(shown[..., clock], stepped[..., clock], rtol=0, atol=1e-6)
+
+
+def test_a_long_deadline_for_coding_leaves_an_exact_value_as_it_is():
+    plain, coded = Scenario(), Scenario(field=2, deadline=8000)
+    values = [exact_throughput(baseline("forward-all", each), each) for each in (plain, coded)]
+    assert values[0] == values[1] == pytest.approx(0.4299, abs=3e-4)
 
 
 def test_a_policy_that_counts_slots_stays_in_step_with_grants_of_a_short_period():

@@ -32,6 +32,7 @@ _FEW_STATES = 1000
 # Work is counted in updates of one state, and a quick value may take a few seconds of them.
 _QUICK_WORK, _WORK_OF_A_ROW = 2**32, 2**7
 _ROWS_PER_CALL = 2**15
+_CLOCKS = 256  # networks, each of which shows another slot
 # A policy that codes less often than this changes its value by less than the tolerance.
 _NEGLIGIBLE = 1e-7
 
@@ -159,25 +160,23 @@ def _settle(advance: Callable[[int], tuple[float, float]], window: int) -> float
 
 
 class _Clock:
-    """The columns that depend on the time alone, as a network shows them that drops everything."""
+    """The columns that depend on the time alone, as an empty network shows them."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._simulator = Simulator(scenario, 1)
-        self._simulator.seed({0: np.random.default_rng(0)})
-        self._out = self._simulator.reset()
+        if scenario.field:  # The sink's matrix grows with the deadline, which no row shows.
+            scenario = scenario.replace(deadline=0)
+        self._simulator = Simulator(scenario, _CLOCKS)
+        self._simulator.seed(dict.fromkeys(range(_CLOCKS), np.random.default_rng(0)))
+        self._rows = self._simulator.reset().rows[:0]
         features = self._simulator.features
         self._of_time = ~np.isin(features.names, ["decoded", *features.senses])
-        self._rows = self._out.rows[:0]
 
     def rows(self, slots: int) -> np.ndarray:
         """(slots, relays, features) from the first slot on."""
-        if (missing := slots - len(self._rows)) > 0:
-            more = np.empty((max(missing, _FIRST_WINDOW), *self._rows.shape[1:]), np.float32)
-            idle = np.full(self._out.rows.shape[:2], DROP)
-            for row in more:
-                row[:] = self._out.rows[0]
-                self._simulator.step(idle, self._out)
-            self._rows = np.concatenate([self._rows, more * self._of_time])
+        if slots > (known := len(self._rows)):
+            firsts = range(known, max(slots, known * 3 // 2), _CLOCKS)
+            more = [self._simulator.set_clocks(first + np.arange(_CLOCKS)) for first in firsts]
+            self._rows = np.concatenate([self._rows, np.concatenate(more) * self._of_time])
         return self._rows[:slots]
 
 
