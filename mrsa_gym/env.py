@@ -86,7 +86,7 @@ class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
         return rows[0].copy(), rewards.item(), False, truncated.item(), info
 
     def render(self) -> Any:
-        return self._renderer.render(self._simulator)
+        return self._renderer.render(self._simulator, metadata=self.metadata)
 
     def close(self) -> None:
         self._renderer.close()

@@ -31,7 +31,7 @@ class RelayParallelEnv(SettingsAsAttributes, ParallelEnv):
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
     ) -> None:
         self._inner = env = RelayEnv(scenario, render_mode, **settings)
-        self.render_mode = render_mode
+        self.render_mode, env.metadata = render_mode, self.metadata
         self.feature_names = env.feature_names
         self.possible_agents = [f"relay_{k}" for k in range(env.scenario.relays)]
         self.agents: list[str] = []

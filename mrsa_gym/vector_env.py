@@ -124,7 +124,7 @@ class RelayVectorEnv(
     def render(self) -> Any:
         """One picture or text for each environment. A window shows the first."""
         if self.render_mode in (None, "human"):
-            return self._renderer.render(self._simulator)
+            return self._renderer.render(self._simulator, metadata=self.metadata)
         return tuple(self._renderer.render(self._simulator, env) for env in range(self.num_envs))
 
     def close_extras(self, **options: Any) -> None:

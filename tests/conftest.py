@@ -8,6 +8,7 @@ import pytest
 
 from mrsa_baselines.tuning.paired import samples_of
 from mrsa_experiments.cli import main
+from mrsa_gym.env import RelayEnv
 from mrsa_gym.logs import read_log
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
@@ -15,6 +16,10 @@ os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # With all the libraries loaded, each full collection of garbage takes a good part of a second.
 gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The libraries stay to the end, so no collection need look at them again.
 
 
 @pytest.fixture(autouse=True)
@@ -64,6 +69,12 @@ def rough_exact_values(monkeypatch):
     """For a search by exact values. Its rules are cached, so give them a scenario of their own."""
     monkeypatch.setattr("mrsa_baselines.exact.throughput.TOLERANCE", 1e-3)
     monkeypatch.setattr("mrsa_baselines.exact.throughput._FIRST_WINDOW", 256)
+
+
+@pytest.fixture
+def quick_window(monkeypatch):
+    """The window does not wait between frames."""
+    monkeypatch.setitem(RelayEnv.metadata, "render_fps", 1000)
 
 
 @pytest.fixture

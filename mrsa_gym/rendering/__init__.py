@@ -19,7 +19,10 @@ class Renderer:
         self._mode = mode
         self._window: Any = None
 
-    def render(self, simulator: Simulator, env: int = 0) -> Any:
+    def render(
+        self, simulator: Simulator, env: int = 0, metadata: dict[str, Any] = METADATA
+    ) -> Any:
+        """`metadata` is the environment's, where users set the window's `render_fps`."""
         if self._mode is None:
             return None
         slot = snapshot(simulator, env)
@@ -31,8 +34,8 @@ class Renderer:
             return as_picture(slot)
         from mrsa_gym.rendering.window import Window
 
-        self._window = self._window or Window(METADATA["render_fps"])
-        return self._window.show(as_picture(slot))
+        self._window = self._window or Window()
+        return self._window.show(as_picture(slot), (METADATA | metadata)["render_fps"])
 
     def close(self) -> None:
         if self._window:

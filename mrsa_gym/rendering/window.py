@@ -12,13 +12,12 @@ except ImportError:
 
 
 class Window:
-    def __init__(self, frames_per_second: int) -> None:
+    def __init__(self) -> None:
         pygame.display.init()
         pygame.display.set_caption("mrsa-gym")
-        self._frames_per_second = frames_per_second
         self._clock = pygame.time.Clock()
 
-    def show(self, picture: np.ndarray) -> None:
+    def show(self, picture: np.ndarray, frames_per_second: float) -> None:
         surface = pygame.surfarray.make_surface(picture.swapaxes(0, 1))
         screen = pygame.display.get_surface()
         if screen is None or screen.get_size() != surface.get_size():
@@ -26,7 +25,7 @@ class Window:
         screen.blit(surface, (0, 0))
         pygame.event.pump()
         pygame.display.flip()
-        self._clock.tick(self._frames_per_second)
+        self._clock.tick(frames_per_second)
 
     def close(self) -> None:
         pygame.display.quit()

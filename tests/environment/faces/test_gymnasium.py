@@ -37,6 +37,7 @@ def same(one, other):
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.usefixtures("quick_window")
 def test_check_env(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)

@@ -1,11 +1,15 @@
+import functools
+from types import SimpleNamespace
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from PIL import Image
 
 from helpers import Script
-from mrsa_gym import CODE, FORWARD, InputError
+from mrsa_gym import CODE, FORWARD, InputError, parallel_env
 from mrsa_gym.env import RelayEnv
+from mrsa_gym.epymarl import RelayTupleEnv
 
 
 def played(mode):
@@ -40,6 +44,7 @@ def test_pictures_show_each_outcome_in_its_colour():
     assert shows((0x8A, 0x5F, 0xBF)) == [False, False, False, True]  # still coded
 
 
+@pytest.mark.usefixtures("quick_window")
 def test_the_window_shows_the_picture():
     import pygame
 
@@ -47,6 +52,25 @@ def test_the_window_shows_the_picture():
     assert list(played("human")) == [None] * 4
     shown = pygame.surfarray.array3d(pygame.display.get_surface())
     np.testing.assert_array_equal(shown.swapaxes(0, 1), picture)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        functools.partial(gym.make, "mrsa/Forward-v0"),
+        functools.partial(gym.make_vec, "mrsa/Forward-v0", 2),
+        functools.partial(parallel_env, "forward"),
+        functools.partial(RelayTupleEnv, "forward"),
+    ],
+)
+def test_the_window_keeps_the_pace_that_the_metadata_sets(make, monkeypatch):
+    paces, env = [], make(render_mode="human")
+    monkeypatch.setattr("pygame.time.Clock", lambda: SimpleNamespace(tick=paces.append))
+    env.reset(seed=0)
+    monkeypatch.setitem(env.metadata, "render_fps", 30)
+    env.render()
+    env.close()
+    assert paces == [4, 30]
 
 
 def test_a_batch_has_a_picture_for_each_environment():
