@@ -22,8 +22,9 @@ def figures(text):
     return [float(number) for number in re.findall(r"\d\.\d+", text)]
 
 
-def example(name):
-    return runpy.run_path(ROOT / f"examples/{name}.py")
+def example(name, run_name=None):
+    # The path becomes the module's `__file__`, and torch's first import fails on a `Path` there.
+    return runpy.run_path(str(ROOT / f"examples/{name}.py"), run_name=run_name)
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +35,7 @@ def _one_thread():
 @pytest.fixture
 def printed_by(capsys):
     def run(name):
-        runpy.run_path(ROOT / f"examples/{name}.py", run_name="__main__")
+        example(name, "__main__")
         return capsys.readouterr().out
 
     return run
