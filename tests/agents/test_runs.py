@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import pickle
 import shutil
 import signal
@@ -60,8 +61,7 @@ def test_a_run_holds_its_settings_curve_weights_and_comparison(mrsa):
     assert again["results"][0]["throughput"] == found["results"][-1]["throughput"]
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_training_goes_on_after_it_was_stopped(mrsa, stop):
+def test_training_goes_on_after_it_was_killed_or_interrupted(mrsa):
     command = [sys.executable, "-m", "mrsa_experiments", "train", "forward", "--out", "run"]
     command += ["--steps", "400000", *map(str, QUICK)]
     with subprocess.Popen(
@@ -73,19 +73,27 @@ def test_training_goes_on_after_it_was_stopped(mrsa, stop):
     ) as process:
         while process.poll() is None and not Path("run/curve.csv").exists():
             time.sleep(0.01)
-        process.send_signal(stop)
+        # A process gets no word of being frozen, so its folder is as SIGKILL would leave it.
+        process.send_signal(signal.SIGSTOP)
+        try:
+            os.waitpid(process.pid, os.WUNTRACED)
+            shutil.copytree("run", "killed")
+        finally:
+            process.send_signal(signal.SIGCONT)
+        process.send_signal(signal.SIGINT)
         said = process.communicate()[1]
     assert "Traceback" not in said
-    assert ("go on with: mrsa train --resume run" in said) == (stop == signal.SIGINT)
-    before = curve("run")
-    assert 0 < int(before[-1]["steps"]) < 390_000
+    assert "go on with: mrsa train --resume run" in said
 
-    found = mrsa("train", "--resume", "run", *QUICK)
-    steps = [int(point["steps"]) for point in curve("run")]
-    assert curve("run")[: len(before)] == before
-    assert set(np.diff(steps)) == {8192}
-    assert steps[-1] == found["run"]["steps"] > 390_000
-    assert found["results"][-1]["exact"] > 0.44
+    for folder in "killed", "run":
+        before = curve(folder)
+        assert 0 < int(before[-1]["steps"]) < 390_000
+        found = mrsa("train", "--resume", folder, *QUICK)
+        steps = [int(point["steps"]) for point in curve(folder)]
+        assert curve(folder)[: len(before)] == before
+        assert set(np.diff(steps)) == {8192}
+        assert steps[-1] == found["run"]["steps"] > 390_000
+        assert found["results"][-1]["exact"] > 0.44
 
 
 def test_a_resumed_run_starts_from_its_weights(mrsa, run):

@@ -165,7 +165,9 @@ def test_a_cell_carries_every_file_of_its_log_in_order():
 
 @pytest.mark.usefixtures("_no_plots")
 def test_a_cluster_that_loses_a_worker_gives_the_local_rows(mrsa):
-    sweep = *GRID, "--seeds", "1", "--steps", 20_000
+    # One training, since each worker that gets one spends seconds on importing torch.
+    policies = "--policy", "sfp", "--policy", "forward-all", "--policy", "agnostic"
+    sweep = "sweep", "forward", *policies, "--slots", 4000, "--seeds", "1", "--steps", 20_000
     local = mrsa(*sweep, "--jobs", 1, "--out", "local")
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
