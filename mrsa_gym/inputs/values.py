@@ -5,7 +5,7 @@ import math
 import numbers
 import os
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +73,17 @@ def items(value: object) -> list[Any] | None:
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         return list(value)
     return None
+
+
+def several(value: object) -> list[Any]:
+    """The entries of any collection or comma-separated text. One value is one, and 'none' none."""
+    if is_none(value):
+        return []
+    if (entries := items(value)) is not None:
+        return entries
+    if isinstance(value, str | np.ndarray) or not isinstance(value, Collection):
+        return [value]
+    return list(value)
 
 
 def paths(name: str, value: object, folder: str | os.PathLike[str] = "") -> tuple[str, ...]:

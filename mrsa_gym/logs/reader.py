@@ -4,9 +4,10 @@ import contextlib
 import dataclasses
 import io
 import itertools
+import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from mrsa_gym.errors import InputError
@@ -30,11 +31,13 @@ _TRIED_FILES, _TRIED_CHUNKS = 20, 4  # how much of a log a suggested flag is tri
 _STARTS_AS_JSON = re.compile(r"\s*(\{|\[\s*[\[\]{])")
 _JSON_OBJECT = re.compile(r'\{\s*"[^"\n]{1,100}"\s*:')
 
+Marks = float | str | Collection[float]
+
 
 def read_log(
     path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     *,
-    not_heard: tuple[float, ...] | None = None,
+    not_heard: Marks | None = None,
     encoding: str | None = None,
     dates: str | None = None,
     columns: Columns | None = None,
@@ -46,7 +49,8 @@ def read_log(
 
     Args:
         path: A file, a folder, a zip or tar archive, or a list of them in any order.
-        not_heard: The numbers that stand for "not heard", or () if all are real readings.
+        not_heard: The number or numbers that stand for "not heard", or "none" or () if all are
+            real readings.
         encoding: The code page of a file that is not Unicode, such as "cp1252".
         dates: "day-first" or "month-first", for dates like 01/02/2024.
         columns: Which column or dotted JSON path holds a field, as "gateway=station,time=when"
@@ -61,19 +65,20 @@ def read_log(
 def read_quietly(
     path: object,
     *,
-    not_heard: tuple[float, ...] | None = None,
+    not_heard: Marks | None = None,
     encoding: str | None = None,
     dates: str | None = None,
     columns: Columns | None = None,
 ) -> GatewayLog:
     """`read_log` for a caller that passes the log's warnings on by itself."""
     dates = None if dates is None else values.choice("--dates", dates, DATE_ORDERS)
+    marks = None if not_heard is None else tuple(map(_mark, values.several(not_heard)))
     if encoding is not None:
-        _check_encoding(encoding)
+        encoding = _checked_encoding(str(encoding))
     paths = values.paths("log", path)
     found = files.on_disk(paths)
     whole = paths[0] + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
-    reading = _Reading(found, whole, not_heard, encoding, dates, named_columns(columns))
+    reading = _Reading(found, whole, marks, encoding, dates, named_columns(columns))
     report = reading.new_report()
     try:
         files.check_packing(found, report)
@@ -138,12 +143,19 @@ def _first_lines(chunks: Iterator[str]) -> Iterator[str]:
     yield next(chunks, "").partition("\n")[0] + "\n"
 
 
-def _check_encoding(encoding: str) -> None:
+def _mark(value: object) -> float:
+    if isinstance(value, float):  # Even NaN, which is how arrays say "not heard".
+        return value
+    return values.number("not_heard", value, -math.inf, math.inf)
+
+
+def _checked_encoding(encoding: str) -> str:
     try:
         io.TextIOWrapper(io.BytesIO(), encoding).read()
         "".encode(encoding)
     except (LookupError, ValueError):
         raise values.refusal("--encoding", "a text encoding like cp1252", encoding) from None
+    return encoding
 
 
 def _collect(texts: Iterator[Iterator[str]], collector: Collector, whole: str) -> None:

@@ -96,10 +96,8 @@ def reading_options(given: Settings) -> dict[str, Any]:
     """Those of the `given` settings that say how to read a log, validated."""
     options: dict[str, Any] = {}
     if (marks := given.get("not_heard")) is not None:
-        listed = [] if values.is_none(marks) else values.items(marks)
         options["not_heard"] = tuple(
-            values.number("not_heard", mark, -1e30, 1e30)
-            for mark in ([marks] if listed is None else listed)
+            values.number("not_heard", mark, -1e30, 1e30) for mark in values.several(marks)
         )
     if given.get("encoding") is not None:
         options["encoding"] = str(given["encoding"])

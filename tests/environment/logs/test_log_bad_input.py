@@ -5,6 +5,7 @@ import json
 import random
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy import nan
 from numpy.testing import assert_array_equal
@@ -111,6 +112,27 @@ def test_a_number_for_not_heard_needs_the_option(read, mark):
         read(table)
     assert_array_equal(read(table, not_heard=(mark,)).receptions("ab")[1], [[0, nan], [2, 1]])
     assert_array_equal(read(table, not_heard=()).receptions("b")[2], [[mark], [-95]])
+
+
+@pytest.mark.parametrize("mark", [0, -200])
+@pytest.mark.parametrize(
+    "form", [int, float, str, np.int16, lambda n: {n}, lambda n: np.array([n, 7]), "{},7".format]
+)
+def test_not_heard_takes_in_python_what_its_flag_takes(read, mark, form):
+    log = read(f"gw1,gw2\n-90,{mark}\n-91,-95\n", not_heard=form(mark))
+    assert log.heard.tolist() == [2, 1]
+
+
+def test_the_other_options_take_in_python_what_their_flags_take(read):
+    assert read("gw1,gw2\n-90,-200\n-91,-95\n", not_heard="none").heard.tolist() == [2, 2]
+    log = read("fcnt,gateway,rssi\n1,Мост,-90\n".encode("cp1251"), encoding=1251)
+    assert log.gateways == ("Мост",)
+
+
+@pytest.mark.parametrize("marks", ["silent", [-200, None], True])
+def test_a_mark_that_is_no_number_is_refused(read, marks):
+    with pytest.raises(InputError, match="not_heard must be a number"):
+        read("gw1,gw2\n-90,-91\n", not_heard=marks)
 
 
 def test_the_question_comes_before_the_end_of_a_long_table(read):
