@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -14,8 +15,10 @@ from mrsa_gym.logs import read_log
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 # Each test process has one core, and torch would start a spinning thread for every other.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-# With all the libraries loaded, each full collection of garbage takes a good part of a second.
+# Collect less garbage, here and in every child; `startup/sitecustomize.py` says why.
 gc.set_threshold(100_000)
+_STARTUP = str(Path(__file__).with_name("startup"))
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), _STARTUP]))
 
 
 def pytest_collection_finish():
@@ -62,6 +65,12 @@ def quick_tuning(monkeypatch, quick_comparisons):
 def short_warm_up(monkeypatch):
     """For a test that does not depend on the steady state."""
     monkeypatch.setattr("mrsa_gym.measuring._warm_up_slots", lambda scenario: 50)
+
+
+@pytest.fixture
+def long_runs(monkeypatch):
+    """The same slots in fewer environments, so with far less warm-up. For compiled policies."""
+    monkeypatch.setattr("mrsa_gym.measuring._MOST_ENVS", 32)
 
 
 @pytest.fixture

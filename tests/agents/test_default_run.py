@@ -100,6 +100,7 @@ def test_a_run_that_loses_with_coding_tries_again_with_memory(mrsa, full_plans, 
     assert (extended["took_memory_at"], extended["steps"]) == (16384, 32768)
 
 
+@pytest.mark.usefixtures("long_runs")
 def test_a_network_that_beats_the_best_rule_is_kept():
     agent = mrsa_agents.train("equal-split", steps=1_500_000, extra_steps=10**6)
     assert (agent.fallback, agent.encoder.memory) == (None, None)

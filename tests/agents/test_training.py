@@ -166,6 +166,7 @@ def test_the_exact_value_of_a_shipped_agent_is_above_its_floor(name, floor):
         ("frame@best-split", 0.4565),
     ],
 )
+@pytest.mark.usefixtures("long_runs")
 def test_a_shipped_agent_delivers_what_the_results_say(name, published):
     found = evaluate(mrsa_agents.load(name), name.partition("@")[0], slots=500_000, seed=1)
     assert found.throughput == pytest.approx(published, abs=4 * standard_error(found))

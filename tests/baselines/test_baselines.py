@@ -157,6 +157,7 @@ def test_hybrid_is_no_worse_than_a_rule_that_it_contains():
     assert hybrid > take_turns - 0.001 > 0.527
 
 
+@pytest.mark.usefixtures("long_runs")
 def test_tuning_finds_the_hybrid_that_codes_only_some_likely_duplicates():
     tuned, plain = (
         evaluate(baseline(name, "code-tight"), "code-tight", slots=1_000_000)

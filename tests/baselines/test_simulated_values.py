@@ -12,6 +12,14 @@ from mrsa_gym import Scenario, evaluate
 SIMULATED, QUEUE = 0.003, 3e-4  # how closely the independent values hold
 HURRIED = {"relays": 3, "erasure": [0.15, 0.46, 0.33], "rate": 0.57, "buffer": 21, "deadline": 16}
 
+pytestmark = pytest.mark.usefixtures("long_runs")
+
+
+@pytest.fixture
+def _settled_soon(monkeypatch):
+    """Under the deadline of `HURRIED`, no queue remembers more than 16 slots."""
+    monkeypatch.setattr("mrsa_baselines.tuning.search._LONGEST_WARM_UP", 300)
+
 
 def measure(name, slots=1_500_000, **settings):
     entry = baseline(name, Scenario(**settings))
@@ -113,11 +121,13 @@ def test_long_frames_deliver_everything_only_if_the_rates_meet_their_bounds(spli
     assert (found.throughput > 0.999 * found.collected) == suffices
 
 
+@pytest.mark.usefixtures("_settled_soon")
 def test_a_deadline_does_not_leave_the_threshold_at_forwarding_everything():
     found = measure("threshold", 500_000, **HURRIED)
     assert found.throughput > 0.50  # forward-all gives 0.444, and the SFP 0.484
 
 
+@pytest.mark.usefixtures("_settled_soon")
 def test_tuning_finds_a_limit_that_only_the_deadline_calls_for():
     scenario = Scenario(**HURRIED, field=256)
     tuned = baseline("hybrid", scenario).policy

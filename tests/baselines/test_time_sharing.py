@@ -78,6 +78,7 @@ def test_sfp_is_the_best_of_all_tables_with_one_fraction(seed):
     ("scenario", "low", "high"),
     [(FIVE, 0.679, 0.6853), ("crowd", 0.675, 0.6998), ("equal-split", 0.4635, 0.4733)],
 )
+@pytest.mark.usefixtures("long_runs")
 def test_time_sharing_comes_close_to_the_program(scenario, low, high):
     found = evaluate(baseline("time-share", scenario), scenario, slots=2_000_000)
     assert low < found.throughput < high

@@ -209,7 +209,10 @@ def test_worker_processes_know_the_id_and_give_the_same(python, context):
 
 
 def test_it_runs_where_no_cache_can_be_written(python):
-    """Files stand where the cache folders would go, which stops even the superuser."""
+    """Files stand where the cache folders would go, which stops even the superuser.
+
+    The kernel must then be compiled anew, which is quicker without optimisation.
+    """
     shutil.copytree(
         Path(mrsa_gym.__file__).parent, "mrsa_gym", ignore=shutil.ignore_patterns("__pycache__")
     )
@@ -222,7 +225,7 @@ def test_it_runs_where_no_cache_can_be_written(python):
     )
     nowhere = str(Path("home").resolve())
     place, reward = python(
-        "-c", code, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=""
+        "-c", code, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR="", NUMBA_OPT="0"
     ).split()
     assert Path(place).resolve().is_relative_to(Path.cwd())
     assert float(reward) > 0

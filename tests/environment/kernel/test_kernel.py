@@ -251,6 +251,8 @@ def test_a_duplicate_is_known_however_old_it_is():
 
 @pytest.mark.parametrize("order", [q for q in range(2, 257) if prime_power(q)])
 def test_field_tables_are_those_of_galois(order):
+    # galois would compile code for the prime subfield too.
+    prime_field = galois.GF(prime_power(order)[0], compile="python-calculate")
     field = galois.GF(order, compile="python-calculate")
     try:
         tables, random = field_tables(order), np.random.default_rng(order)
@@ -259,8 +261,9 @@ def test_field_tables_are_those_of_galois(order):
         np.testing.assert_array_equal(tables.multiply[a, b], field(a) * field(b))
         assert (field(tables.minus_inverse[a]) * field(a) == -field(1)).all()
     finally:
-        if order in (2, 3, 16, 256):  # galois keeps one class for each field.
-            field.compile("auto")
+        for each in prime_field, field:
+            if each.order in (2, 3, 16, 256):  # galois keeps one class for each field.
+                each.compile("auto")
 
 
 def test_traffic_does_not_depend_on_actions_or_downlink():

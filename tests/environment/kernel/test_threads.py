@@ -4,7 +4,7 @@ PLAY = """
 import gymnasium, mrsa_gym, numpy, threading, zlib
 
 def make(env_id="mrsa/Code-v0"):
-    env = gymnasium.make_vec(env_id, 4099, horizon=30)
+    env = gymnasium.make_vec(env_id, 4099, horizon=30, deadline=20)
     env.reset(seed=0)
     return env
 
