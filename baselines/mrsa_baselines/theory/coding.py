@@ -71,7 +71,7 @@ def rlc_throughput(
     if sent.shape[-1:] != (2,):
         raise InputError(f"sent needs one entry for each of 2 relays, not shape {sent.shape}")
     rows = int(np.ceil(sent).sum(-1).max()) + 2
-    ranks = _rank_table(rows, frame, field)
+    recovered = _Recovered(_rank_table(rows, frame, field), field)
     collected = np.vectorize(collected_distribution, signature="(),(),()->(a,b,c)")(
         frame, load, erasure
     )
@@ -79,7 +79,7 @@ def rlc_throughput(
     def mean_recovered(collected: np.ndarray, sent: np.ndarray) -> float:
         whole, fraction = sent.astype(int), sent % 1
         return sum(
-            weight * _recovered(collected, whole + extra, ranks, field)
+            weight * recovered(collected, whole + extra)
             for extra in np.ndindex(2, 2)
             if (weight := np.where(extra, fraction, 1 - fraction).prod())
         )
@@ -98,22 +98,26 @@ def _rank_table(rows: int, frame: int, field: int) -> np.ndarray:
     return table
 
 
-def _recovered(collected: np.ndarray, sent: np.ndarray, ranks: np.ndarray, field: int) -> float:
+class _Recovered:
     """An equation gives its packet if its entries in all columns without a pivot are zero."""
-    first, second = sent
-    sizes = np.arange(len(collected))
-    all_zero = float(field) ** np.minimum(sizes - sizes[:, None], 0)  # (columns, rank)
-    spare_rows = np.maximum(first + second - sizes[:, None] - sizes, 0)  # (rank 1, rank 2)
 
-    def expectation(of_first: np.ndarray, of_second: np.ndarray, of_both: np.ndarray) -> float:
-        both = (ranks * of_both).sum(-1)[spare_rows]
-        by_first_rank = np.tensordot((ranks[first] * of_first).T, collected, 1)
-        by_both_ranks = (ranks[second] * of_second).T @ by_first_rank
-        return float(np.vdot(by_both_ranks, both))
+    def __init__(self, ranks: np.ndarray, field: int) -> None:
+        self._ranks, self._sizes = ranks, np.arange(ranks.shape[1])
+        unpivoted = np.minimum(self._sizes - self._sizes[:, None], 0)
+        all_zero = float(field) ** unpivoted  # (columns, rank)
+        self._solved = self._sizes * all_zero
+        # (rows, columns) means over the rank of the part that both relays decoded
+        self._common_zero = (ranks * all_zero).sum(-1)
+        self._common_solved = (ranks * self._solved).sum(-1)
 
-    one, solved = np.ones(1), sizes * all_zero
-    return (
-        expectation(solved, one, all_zero)
-        + expectation(one, solved, all_zero)
-        + expectation(one, one, solved)
-    )
+    def __call__(self, collected: np.ndarray, sent: np.ndarray) -> float:
+        """The mean packets of a frame, for whole numbers of combinations."""
+        first, second = self._ranks[sent]
+        spare_rows = np.maximum(sent.sum() - self._sizes[:, None] - self._sizes, 0)  # by both ranks
+        by_first = np.tensordot(first.T, collected, 1)
+        solved_by_first = np.tensordot((first * self._solved).T, collected, 1)
+        own = second.T @ solved_by_first + (second * self._solved).T @ by_first
+        return float(
+            np.vdot(own, self._common_zero[spare_rows])
+            + np.vdot(second.T @ by_first, self._common_solved[spare_rows])
+        )
