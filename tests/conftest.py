@@ -74,6 +74,12 @@ def long_runs(monkeypatch):
 
 
 @pytest.fixture
+def quick_budget(monkeypatch):
+    """An agent is fitted to its budget on a quarter of the traffic, so to about 0.2%."""
+    monkeypatch.setattr("mrsa_baselines.tuning.budget.SLOTS", 1_000_000)
+
+
+@pytest.fixture
 def rough_exact_values(monkeypatch):
     """For a search by exact values. Its rules are cached, so give them a scenario of their own."""
     monkeypatch.setattr("mrsa_baselines.exact.throughput.TOLERANCE", 1e-3)

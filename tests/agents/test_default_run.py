@@ -26,6 +26,7 @@ def full_plans(monkeypatch, quick_comparisons):
     monkeypatch.setattr("mrsa_agents.training.plan.SHORT_RUN", 0)
 
 
+@pytest.mark.usefixtures("quick_budget")
 def test_on_weather_the_agent_learns_memory_and_keeps_the_budget():
     mrsa_agents.train("weather", steps=1_200_000, entropy=0.05, out="run")
     found = evaluate(mrsa_agents.load("run"), "weather", slots=2_000_000)
@@ -163,6 +164,7 @@ def test_the_curve_does_not_dip_where_new_environments_begin(name):
     assert first == pytest.approx(np.mean(later), abs=3 * error)
 
 
+@pytest.mark.usefixtures("quick_budget")
 def test_with_many_relays_the_price_settles_and_they_take_roles():
     agent = mrsa_agents.train("roles", steps=10**6)
     assert 0.63 < exact_throughput(agent, "roles") < 0.66  # Acting alike gives about 0.58.

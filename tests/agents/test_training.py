@@ -49,6 +49,7 @@ def test_the_adapter_keeps_the_last_observation_and_resets_in_the_same_step():
     assert np.array_equal(rows[2], single.reset()[0])
 
 
+@pytest.mark.usefixtures("quick_budget")
 def test_ppo_finds_the_conjectured_table():
     scenario = load_scenario("mrsa/Priced-v0", sensing=1, rate=0.45)
     agent = mrsa_agents.train(scenario, seed=0, steps=2_000_000)

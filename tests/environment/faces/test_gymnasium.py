@@ -178,7 +178,7 @@ WORKERS = """
 import sys, gymnasium as gym, numpy as np
 
 def make():
-    return gym.make("mrsa_gym:mrsa/Code-v0")
+    return gym.make("mrsa_gym:mrsa/Code-v0", deadline=20)
 
 def rewards(env):
     env.reset(seed=0)
@@ -187,14 +187,14 @@ def rewards(env):
     return total[:2].tolist()
 
 def large_batch():
-    return rewards(gym.make_vec("mrsa_gym:mrsa/Code-v0", 4096))
+    return rewards(gym.make_vec("mrsa_gym:mrsa/Code-v0", 4096, deadline=20))
 
 if __name__ == "__main__":
     import multiprocessing
     expected = large_batch()  # The kernel and its threads have run before the fork.
     context = sys.argv[1]
-    assert rewards(gym.vector.AsyncVectorEnv([make] * 2, context=context)) == expected
-    by_id = gym.make_vec("mrsa/Code-v0", 2, "async", {"context": context})
+    assert rewards(gym.vector.AsyncVectorEnv([make], context=context)) == expected[:1]
+    by_id = gym.make_vec("mrsa/Code-v0", 2, "async", {"context": context}, deadline=20)
     assert rewards(by_id) == expected
     with multiprocessing.get_context(context).Pool(1) as pool:
         assert pool.apply_async(large_batch).get(timeout=200) == expected

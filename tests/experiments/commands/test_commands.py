@@ -119,18 +119,9 @@ def test_a_users_function_joins_the_table_and_a_cheat_is_marked(capsys):
 
 
 def test_the_suite_covers_every_scenario(mrsa):
-    found = mrsa(
-        "bench",
-        "--suite",
-        "--policy",
-        "sfp",
-        "--policy",
-        "learned",
-        "--slots",
-        2000,
-        "--out",
-        "out",
-    )
+    words = "--policy", "sfp", "--policy", "learned", "--slots", 2000, "--out", "out"
+    with parallel_config("sequential"):  # Here many kernels and ceilings are at hand already.
+        found = mrsa("bench", "--suite", *words)
     assert list(found["scenarios"]) == list(SUITE)
     page = Path("out/suite.md").read_text(encoding="utf-8")
     for name, results in found["scenarios"].items():
@@ -143,8 +134,7 @@ def test_the_suite_shows_a_users_policy_in_its_summary_and_figure(mrsa, monkeypa
     monkeypatch.setattr("mrsa_experiments.benchmark.suite.SUITE", ["tiny-buffer", "forward"])
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
     words = "--policy", "sfp", "--policy", "in_suite:policy", "--slots", 1000, "--out", "out"
-    with parallel_config("sequential"):
-        found = mrsa("bench", "--suite", *words)["scenarios"]
+    found = mrsa("bench", "--suite", *words)["scenarios"]
     header, _, *lines = Path("out/suite.md").read_text(encoding="utf-8").splitlines()
     column, rows = header.split(" | ").index("in_suite:policy"), []
     for line, results in zip(lines, found.values(), strict=False):

@@ -118,8 +118,9 @@ def test_a_baseline_says_its_limits_and_needs_no_tree(monkeypatch):
         ("best-placed", "leader"),
     ],
 )
+@pytest.mark.usefixtures("quick_tuning", "quick_budget")
 def test_each_kind_of_baseline_has_words(name, scenario):
-    lines = baseline(name, scenario).describe()
+    lines = baseline(name, load_scenario(scenario, horizon=777)).describe()
     assert any("forward" in line or "code" in line for line in lines)
 
 
