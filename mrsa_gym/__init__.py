@@ -4,14 +4,14 @@ from typing import Any
 
 import gymnasium
 
-from mrsa_gym import wrappers
+from mrsa_gym import moved, wrappers  # noqa: F401
 from mrsa_gym.errors import InputError
 from mrsa_gym.evaluation import evaluate
+from mrsa_gym.evaluation.figures import Evaluation
+from mrsa_gym.faces.registration import register
 from mrsa_gym.features import Features
-from mrsa_gym.figures import Evaluation
 from mrsa_gym.kernel.state import CODE, DROP, FORWARD
-from mrsa_gym.playing import Player
-from mrsa_gym.registration import register
+from mrsa_gym.policies import Player
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
 from mrsa_gym.scenario.presets import ENV_IDS

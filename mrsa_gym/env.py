@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from mrsa_gym.curriculum import Curriculum, settings_in
+from mrsa_gym.faces.curriculum import Curriculum, settings_in
 from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario

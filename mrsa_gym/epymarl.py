@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, Tuple
 from gymnasium.wrappers import TimeLimit
 
-from mrsa_gym.curriculum import SettingsAsAttributes
 from mrsa_gym.env import RelayEnv
-from mrsa_gym.infos import Info
+from mrsa_gym.faces.curriculum import SettingsAsAttributes
+from mrsa_gym.faces.infos import Info
 from mrsa_gym.scenario.loading import ScenarioLike
 
 Rows = tuple[np.ndarray, ...]

@@ -7,9 +7,9 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from mrsa_gym.curriculum import SettingsAsAttributes
 from mrsa_gym.env import RelayEnv
 from mrsa_gym.errors import InputError, unknown
+from mrsa_gym.faces.curriculum import SettingsAsAttributes
 from mrsa_gym.scenario.loading import ScenarioLike
 
 try:

@@ -9,9 +9,9 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from mrsa_gym.curriculum import BatchSettings, Curriculum, part_of_a_batch, settings_in
 from mrsa_gym.errors import InputError
-from mrsa_gym.infos import Info, batched, finals
+from mrsa_gym.faces.curriculum import BatchSettings, Curriculum, part_of_a_batch, settings_in
+from mrsa_gym.faces.infos import Info, batched, finals
 from mrsa_gym.inputs import values
 from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario

@@ -10,10 +10,10 @@ from gymnasium.vector.utils import batch_space
 
 from mrsa_gym import usage
 from mrsa_gym.errors import InputError
-from mrsa_gym.infos import Info
+from mrsa_gym.faces.infos import Info
+from mrsa_gym.faces.layers import Layered
 from mrsa_gym.kernel.hidden import OF_NETWORK
 from mrsa_gym.kernel.state import LOSSES
-from mrsa_gym.layers import Layered
 from mrsa_gym.vector_env import RelayVectorEnv
 
 __all__ = ["PerRelay", "ShapedReward"]

@@ -64,13 +64,13 @@ def quick_tuning(monkeypatch, quick_comparisons):
 @pytest.fixture
 def short_warm_up(monkeypatch):
     """For a test that does not depend on the steady state."""
-    monkeypatch.setattr("mrsa_gym.measuring._warm_up_slots", lambda scenario: 50)
+    monkeypatch.setattr("mrsa_gym.evaluation.measuring._warm_up_slots", lambda scenario: 50)
 
 
 @pytest.fixture
 def long_runs(monkeypatch):
     """The same slots in fewer environments, so with far less warm-up. For compiled policies."""
-    monkeypatch.setattr("mrsa_gym.measuring._MOST_ENVS", 32)
+    monkeypatch.setattr("mrsa_gym.evaluation.measuring._MOST_ENVS", 32)
 
 
 @pytest.fixture

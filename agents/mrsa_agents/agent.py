@@ -16,7 +16,7 @@ from mrsa_agents.encoding import Encoder, Memory
 from mrsa_baselines.rules.rule import Rule
 from mrsa_gym import Features, InputError, Scenario, storage
 from mrsa_gym.errors import unknown
-from mrsa_gym.playing import Kernel, plays_kernel
+from mrsa_gym.policies import Kernel, plays_kernel
 from mrsa_gym.scenario.downlinks import OPTIONS
 from mrsa_gym.scenario.presets import SUITE
 
@@ -52,7 +52,7 @@ class Agent:
     @plays_kernel
     def __call__(self, rows: np.ndarray, state: np.ndarray | None = None) -> Any:
         kernel = self.kernel
-        if not kernel.cells:
+        if not kernel.memory_size:
             return kernel.answer(rows)
         if state is None and self.stateless:
             warnings.warn(
@@ -65,9 +65,9 @@ class Agent:
 
     @property
     def initial_state(self) -> Callable[[int], np.ndarray]:
-        if not (cells := self.kernel.cells):
+        if not (size := self.kernel.memory_size):
             raise AttributeError("this agent has no memory")
-        return lambda relays: np.zeros((relays, cells), np.float32)
+        return lambda relays: np.zeros((relays, size), np.float32)
 
     @property
     def scenario_changes(self) -> dict[str, Any]:
@@ -80,7 +80,7 @@ class Agent:
             return self.fallback.kernel
         encoder, actions = self.encoder, len(self.weights["head.bias"])
         parameters = encoder.layout, self._network
-        return Kernel(inference.decide, parameters, encoder.features, actions, encoder.cells)
+        return Kernel(inference.decide, parameters, encoder.features, actions, encoder.memory_size)
 
     @functools.cached_property
     def _network(self) -> inference.Network:

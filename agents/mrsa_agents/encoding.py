@@ -100,8 +100,8 @@ class Encoder:
         return cls(features.names, scenario.relays, scenario.buffer, knots, remembered)
 
     @property
-    def cells(self) -> int:
-        """Of a relay's memory: the means, and then any count of the slots."""
+    def memory_size(self) -> int:
+        """The numbers that a relay remembers: the means, and then any count of the slots."""
         means = len(self.layout.gains)
         return means + 1 if self.layout.waves.size else means
 
@@ -125,12 +125,12 @@ class Encoder:
     def __call__(self, rows: np.ndarray, memory: np.ndarray | None = None) -> np.ndarray:
         """(n, features) to (n, width). Input 0 is positive where the relay decoded a packet.
 
-        `memory`, of shape (n, cells), takes in the rows first.
+        `memory`, of shape (n, memory_size), takes in the rows first.
         """
         rows = np.require(rows, np.float32, ["C", "W"]).reshape(len(rows), len(self.features))
-        memory = np.zeros((len(rows), self.cells), np.float32) if memory is None else memory
+        memory = np.zeros((len(rows), self.memory_size), np.float32) if memory is None else memory
         inputs = np.empty((len(rows), self.width), np.float32)
-        encode_all(self.layout, rows, memory.reshape(len(rows), self.cells), inputs)
+        encode_all(self.layout, rows, memory.reshape(len(rows), self.memory_size), inputs)
         return inputs
 
     @functools.cached_property

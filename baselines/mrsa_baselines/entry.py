@@ -4,8 +4,7 @@ import dataclasses
 from typing import Any
 
 from mrsa_gym import Scenario
-from mrsa_gym.playing import kernel_of, plays_kernel
-from mrsa_gym.policies import Policy, call, scenario_for
+from mrsa_gym.policies import Policy, call, kernel_of, plays_kernel, scenario_for
 from mrsa_gym.scenario.downlinks import OPTIONS
 
 

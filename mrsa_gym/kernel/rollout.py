@@ -22,7 +22,7 @@ class ScratchArrays(NamedTuple):
     """What the relays work with. The first axis runs over environments, and in each over relays."""
 
     rows: np.ndarray  # (n, features)
-    memory: np.ndarray  # (n, cells)
+    memory: np.ndarray  # (n, memory_size)
     asked: np.ndarray  # (n,) the rows that need an answer
     table: np.ndarray  # (n, actions) the probabilities for each of those
     actions: np.ndarray  # (n,)

@@ -48,7 +48,7 @@ def test_exploration_draws_with_the_actors_probabilities():
 def test_memory_is_running_means_of_a_relays_own_readings():
     scenario = load_scenario("weather", sensing=3)
     encoder, random = Encoder.of(scenario, memory=True), np.random.default_rng(0)
-    memory, means = np.zeros((1, encoder.cells), np.float32), np.zeros((4, 5))
+    memory, means = np.zeros((1, encoder.memory_size), np.float32), np.zeros((4, 5))
     for row in random.random((20, len(encoder.features))):
         encoder(row[None], memory)
         readings = np.array([row[0], *row[-2:], *row[0] * row[-2:]]) - encoder.memory.usual
@@ -58,7 +58,10 @@ def test_memory_is_running_means_of_a_relays_own_readings():
 
 def test_in_a_stream_memory_counts_the_slots_alike_at_all_relays():
     encoder, random = Encoder.of(load_scenario("code"), memory=True), np.random.default_rng(0)
-    memory, periods = np.zeros((2, encoder.cells), np.float32), np.array(encoder.memory.periods)
+    memory, periods = (
+        np.zeros((2, encoder.memory_size), np.float32),
+        np.array(encoder.memory.periods),
+    )
     for slot in range(1, 60):
         inputs = encoder(random.random((2, len(encoder.features))), memory)
         waves = np.r_[np.cos(2 * np.pi * slot / periods), np.sin(2 * np.pi * slot / periods)]
@@ -78,7 +81,10 @@ def test_training_shows_the_count_that_an_agent_would_have_reached():
 @pytest.mark.parametrize("count", [-5, 24, 1e30, np.nan])
 def test_a_count_out_of_range_starts_again(count):
     encoder = Encoder.of(load_scenario("code"), memory=True)
-    rows, memory = np.zeros((2, len(encoder.features))), np.zeros((2, encoder.cells), np.float32)
+    rows, memory = (
+        np.zeros((2, len(encoder.features))),
+        np.zeros((2, encoder.memory_size), np.float32),
+    )
     memory[0, -1] = count
     assert np.array_equal(*encoder(rows, memory))
 

@@ -9,8 +9,8 @@ from mrsa_experiments.benchmark.comparison import compare
 from mrsa_experiments.benchmark.tables import markdown
 from mrsa_gym import Features, Scenario, evaluate, load_scenario
 from mrsa_gym.evaluation import half_width, measure
-from mrsa_gym.measuring import SampleSize
-from mrsa_gym.playing import Match
+from mrsa_gym.evaluation.match import Match
+from mrsa_gym.evaluation.measuring import SampleSize
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
 
@@ -59,7 +59,7 @@ def test_equal_samples_leave_room_for_a_rare_event():
 
 @pytest.mark.parametrize("settings", [{"rate": 0.3682}, {"downlink": "frame", "buffer": 7}])
 def test_a_staggered_start_is_a_slot_of_the_ids_own_schedule(settings, monkeypatch):
-    monkeypatch.setattr("mrsa_gym.playing._LATEST_START", 500)
+    monkeypatch.setattr("mrsa_gym.evaluation.match._LATEST_START", 500)
     env = gym.make("mrsa/Forward-v0", **settings)
     scenario = load_scenario("forward", **settings)
     simulator = Simulator(scenario, 8)
@@ -133,6 +133,8 @@ def test_a_warm_up_that_is_cut_short_is_told(monkeypatch):
         evaluate(baseline("sfp", slow), slow, slots=100)
     scenario = load_scenario("forward")
     for needed in 50_000, 50_001:
-        monkeypatch.setattr("mrsa_gym.measuring._warm_up_slots", lambda _, slots=needed: slots)
+        monkeypatch.setattr(
+            "mrsa_gym.evaluation.measuring._warm_up_slots", lambda _, slots=needed: slots
+        )
         page = markdown(compare(scenario, [baseline("sfp", scenario)], 0, 100))
         assert ("sfp (short warm-up)" in page) == ("cut to 50,000" in page) == (needed > 50_000)

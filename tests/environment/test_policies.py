@@ -14,7 +14,7 @@ import mrsa_agents
 from mrsa_baselines import Entry, baseline
 from mrsa_experiments.benchmark import benchmark
 from mrsa_gym import Features, InputError, Player, evaluate, load_scenario
-from mrsa_gym.playing import kernel_of
+from mrsa_gym.policies import kernel_of
 
 FEATURES = Features(load_scenario("forward"))
 SLOTS = 20_000

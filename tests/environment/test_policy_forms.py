@@ -13,7 +13,7 @@ from mrsa_baselines import exact_throughput
 from mrsa_experiments.benchmark import benchmark
 from mrsa_experiments.benchmark.weather_picture import _watch
 from mrsa_gym import Features, InputError, Player, evaluate, load_scenario
-from mrsa_gym.playing import Match
+from mrsa_gym.evaluation.match import Match
 from mrsa_gym.policies import is_centralised
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator

@@ -8,8 +8,8 @@ import torch
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.training.networks import Actor
 from mrsa_gym import Scenario
+from mrsa_gym.evaluation.match import Match
 from mrsa_gym.features import DECODED
-from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
@@ -39,7 +39,7 @@ def imitate(actor: Actor, encoder: Encoder, teacher: Policy, scenario: Scenario)
     """Fit the actor to the teacher, on the rows that the teacher meets."""
     simulator = Simulator(scenario, _ENVS, purpose=Purpose.TRAINING)
     match = Match(simulator, Purpose.TRAINING, 0).start(_Lecturer(teacher), centralised=True)
-    memory = np.zeros((_ENVS * scenario.relays, encoder.cells), np.float32)
+    memory = np.zeros((_ENVS * scenario.relays, encoder.memory_size), np.float32)
     lessons = []
     for slot in range(_SLOTS):
         rows, table = match.step()

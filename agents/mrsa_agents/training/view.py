@@ -49,7 +49,9 @@ class TrainingView(VectorWrapper):
         self._shape = (scenario.relays, self.encoder.width + CRITIC_COLUMNS)
         self.single_observation_space = Box(-np.inf, np.inf, self._shape, np.float32)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
-        self._memory = np.zeros((env.num_envs, scenario.relays, self.encoder.cells), np.float32)
+        self._memory = np.zeros(
+            (env.num_envs, scenario.relays, self.encoder.memory_size), np.float32
+        )
         self._scale = np.float32(min(1, 2 / scenario.buffer**0.5))
         self._steps, self._mean_reward = 0, 0.0
 

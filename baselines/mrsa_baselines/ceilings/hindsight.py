@@ -8,8 +8,8 @@ from mrsa_baselines.ceilings.effort import Ceiling, named
 from mrsa_baselines.support import BUFFERED, Support
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation import half_width
+from mrsa_gym.evaluation.match import Match
 from mrsa_gym.kernel.jit import compiled, indices
-from mrsa_gym.playing import Match
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
 

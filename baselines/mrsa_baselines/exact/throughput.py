@@ -14,8 +14,8 @@ from mrsa_baselines.rules.overlaps import kinds_of, overlaps_of
 from mrsa_baselines.support import Support
 from mrsa_gym import CODE, DROP, FORWARD, Features, InputError
 from mrsa_gym.kernel.state import GRANT
-from mrsa_gym.padding import Padded
 from mrsa_gym.policies import Policy, has_memory, is_centralised, scenario_for
+from mrsa_gym.policies.padding import Padded
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.scenario.split import rate_units

@@ -7,7 +7,7 @@ import numpy as np
 from mrsa_baselines.rules import words
 from mrsa_gym import DROP, FORWARD, Scenario
 from mrsa_gym.kernel.jit import compiled, indices
-from mrsa_gym.playing import Kernel, plays_kernel
+from mrsa_gym.policies import Kernel, plays_kernel
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,7 +43,7 @@ class BackOff:
     def kernel(self) -> Kernel:
         columns = self.features.index("ack"), self.features.index("nack")
         settings = float(self.waking), float(self.penalty), float(self.most_standing)
-        return Kernel(decide, (columns, settings), self.features, actions=2, cells=1)
+        return Kernel(decide, (columns, settings), self.features, actions=2, memory_size=1)
 
 
 @compiled

@@ -15,7 +15,7 @@ from mrsa_baselines.rules.overlaps import Overlaps
 from mrsa_gym import DROP, FORWARD, Features, Scenario
 from mrsa_gym.features import DECODED
 from mrsa_gym.kernel.jit import compiled, indices, inlined
-from mrsa_gym.playing import Kernel, plays_kernel
+from mrsa_gym.policies import Kernel, plays_kernel
 
 _RAREST = 1e-12  # No evidence rules anything out for good.
 _DOUBT = 0.05  # The others are not told the regime, so no feedback is certain.
@@ -143,7 +143,7 @@ class BestPlaced:
             replies=np.stack([np.ones_like(acked), acked, 1 - acked], axis=1) ** self.trust,
         )
         cells = len(self.roles.prior) * acked.shape[1]
-        return Kernel(decide, (self.roles, settings), names, actions=2, cells=cells)
+        return Kernel(decide, (self.roles, settings), names, actions=2, memory_size=cells)
 
 
 @compiled

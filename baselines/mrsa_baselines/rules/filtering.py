@@ -11,7 +11,7 @@ from mrsa_baselines.rules.rule import Rule, RuleWithMemory, Tables, class_of, re
 from mrsa_gym import Scenario
 from mrsa_gym.features import DECODED
 from mrsa_gym.kernel.jit import compiled, indices, inlined
-from mrsa_gym.playing import Kernel
+from mrsa_gym.policies import Kernel
 
 # Around the bar, one rule fades into the other over this range, so that any budget can be met.
 _RAMP = 0.01
@@ -88,7 +88,7 @@ class Filter(RuleWithMemory):
     def kernel(self) -> Kernel:
         plain = super().kernel
         parameters, regimes = (plain.parameters, self.model, self.bar), self.model.novelty.shape[-1]
-        return plain._replace(decide=decide, parameters=parameters, cells=regimes)
+        return plain._replace(decide=decide, parameters=parameters, memory_size=regimes)
 
 
 @compiled

@@ -10,7 +10,7 @@ from mrsa_baselines.rules.describing import table_lines
 from mrsa_gym import CODE, DROP, FORWARD, Features, Scenario
 from mrsa_gym.kernel.columns import UNCOVERED_BUFFERS
 from mrsa_gym.kernel.jit import compiled, indices, inlined
-from mrsa_gym.playing import Kernel, plays_kernel
+from mrsa_gym.policies import Kernel, plays_kernel
 
 NO_LIMIT = 2**20
 _TABLES = {"mix": float, "queue_limit": np.int64, "pool_limit": np.int64}
@@ -144,7 +144,7 @@ class Clocked(RuleWithMemory):
     def kernel(self) -> Kernel:
         plain = super().kernel
         parameters = plain.parameters, self.period, self.classes.size
-        return plain._replace(decide=decide_by_clock, parameters=parameters, cells=1)
+        return plain._replace(decide=decide_by_clock, parameters=parameters, memory_size=1)
 
 
 class Tables(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation import SLOTS, measure
-from mrsa_gym.measuring import SampleSize
+from mrsa_gym.evaluation.measuring import SampleSize
 from mrsa_gym.policies import Policy
 from mrsa_gym.seeds import Purpose
 

@@ -7,7 +7,7 @@ import numpy as np
 from mrsa_baselines.tuning.held_out import is_record
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation import SLOTS, half_width, measure
-from mrsa_gym.measuring import SampleSize
+from mrsa_gym.evaluation.measuring import SampleSize
 from mrsa_gym.policies import Policy, scenario_for
 from mrsa_gym.seeds import Purpose
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from mrsa_baselines.exact import throughput as exact
 from mrsa_gym import Scenario
+from mrsa_gym.evaluation.match import Match
+from mrsa_gym.evaluation.measuring import SampleSize
 from mrsa_gym.kernel.state import COUNTERS
-from mrsa_gym.measuring import SampleSize
-from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy, has_memory
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator

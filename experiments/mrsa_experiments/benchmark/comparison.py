@@ -12,9 +12,8 @@ from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.records import Agents, Estimate, Kind, Method, Results, Row
 from mrsa_gym import Evaluation, InputError, Scenario, load_scenario
 from mrsa_gym.evaluation import SLOTS, measure
-from mrsa_gym.measuring import SampleSize, warm_up_notice
-from mrsa_gym.playing import kernel_of
-from mrsa_gym.policies import Policy, is_centralised
+from mrsa_gym.evaluation.measuring import SampleSize, warm_up_notice
+from mrsa_gym.policies import Policy, is_centralised, kernel_of
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.scenario.split import shares_of_rate
 from mrsa_gym.seeds import Purpose

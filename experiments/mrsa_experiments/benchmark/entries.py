@@ -15,8 +15,7 @@ from mrsa_baselines.tuning.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import failure_of, unknown
 from mrsa_gym.inputs.imports import import_object
-from mrsa_gym.playing import kernel_of
-from mrsa_gym.policies import Policy, call, is_centralised
+from mrsa_gym.policies import Policy, call, is_centralised, kernel_of
 from mrsa_gym.scenario.presets import SUITE
 from mrsa_gym.scenario.split import relay_rates
 

@@ -12,7 +12,7 @@ from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark.entries import family
 from mrsa_gym import Evaluation, Scenario
 from mrsa_gym.evaluation import half_width, interval
-from mrsa_gym.figures import FIGURES
+from mrsa_gym.evaluation.figures import FIGURES
 from mrsa_gym.kernel.state import LOSSES
 from mrsa_gym.storage import Document
 

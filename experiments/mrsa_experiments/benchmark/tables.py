@@ -9,7 +9,7 @@ from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark.records import ROW_FIGURES, Results, Row, Settings, best_of
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import Scenario
-from mrsa_gym.figures import FIGURES
+from mrsa_gym.evaluation.figures import FIGURES
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.storage import Document, write_atomically, write_csv, write_json
 

@@ -9,8 +9,8 @@ from matplotlib.patches import Patch
 
 from mrsa_experiments.plotting import COLOURS, figure
 from mrsa_gym import DROP, Features, Scenario
+from mrsa_gym.evaluation.match import Match
 from mrsa_gym.features import DECODED
-from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy, answer, initial_state, is_centralised
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator

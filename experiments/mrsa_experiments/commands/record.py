@@ -10,8 +10,8 @@ import io
 from PIL import Image
 
 from mrsa_experiments.commands import flags
+from mrsa_gym.evaluation.match import Match
 from mrsa_gym.inputs import values
-from mrsa_gym.playing import Match
 from mrsa_gym.policies import is_centralised
 from mrsa_gym.rendering import Renderer
 from mrsa_gym.seeds import Purpose

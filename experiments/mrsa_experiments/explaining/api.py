@@ -20,8 +20,7 @@ from mrsa_experiments.terminal import Report
 from mrsa_gym import InputError, evaluate, load_scenario
 from mrsa_gym.evaluation import SLOTS
 from mrsa_gym.inputs import limits, values
-from mrsa_gym.playing import kernel_of
-from mrsa_gym.policies import Policy, is_centralised
+from mrsa_gym.policies import Policy, is_centralised, kernel_of
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.seeds import Purpose
 

@@ -12,7 +12,7 @@ from mrsa_baselines.rules import words
 from mrsa_experiments.explaining.readings import COLUMN, Reader, Reading, remember, value_of
 from mrsa_gym import Features, Scenario
 from mrsa_gym.kernel.jit import compiled, indices
-from mrsa_gym.playing import Kernel, plays_kernel
+from mrsa_gym.policies import Kernel, plays_kernel
 
 RELAY = 0
 """The place of the relay's index among the readings."""

@@ -15,7 +15,7 @@ from mrsa_experiments.explaining.trees import Tree
 from mrsa_experiments.explaining.watching import LONGEST_WARM_UP, Decisions, watch
 from mrsa_gym import Evaluation, InputError, Scenario
 from mrsa_gym.evaluation import half_width, measure
-from mrsa_gym.measuring import SampleSize
+from mrsa_gym.evaluation.measuring import SampleSize
 from mrsa_gym.policies import Policy, has_memory
 from mrsa_gym.seeds import Purpose
 

@@ -8,9 +8,9 @@ import numpy as np
 from mrsa_experiments.explaining.readings import Reader, Reading
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation import SLOTS
+from mrsa_gym.evaluation.match import Match
+from mrsa_gym.evaluation.measuring import STOCK, SampleSize
 from mrsa_gym.features import DECODED
-from mrsa_gym.measuring import STOCK, SampleSize
-from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy, answer, initial_state, is_centralised, widened
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator

@@ -8,8 +8,8 @@ from mrsa_baselines.theory.uplink import interferers
 from mrsa_experiments.scoring.tasks import Window
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.errors import failure_of
-from mrsa_gym.measuring import Measurement
-from mrsa_gym.playing import Match
+from mrsa_gym.evaluation.match import Match
+from mrsa_gym.evaluation.measuring import Measurement
 from mrsa_gym.policies import Policy, is_centralised
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator

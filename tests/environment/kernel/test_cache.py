@@ -34,7 +34,7 @@ def test_processes_that_compile_other_signatures_share_no_cache_file(python):
 PLAY = """
 import mrsa_agents, mrsa_baselines, mrsa_experiments.cli, mrsa_gym
 from mrsa_gym.evaluation import measure
-from mrsa_gym.measuring import SampleSize
+from mrsa_gym.evaluation.measuring import SampleSize
 from mrsa_gym.seeds import Purpose
 
 for name in "code", "frame":

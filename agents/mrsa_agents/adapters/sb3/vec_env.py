@@ -14,10 +14,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from mrsa_agents.training.view import TrainingView
 from mrsa_gym import InputError
-from mrsa_gym.curriculum import SETTINGS, SettingsAsAttributes, part_of_a_batch, settings_in
-from mrsa_gym.infos import Info, as_list
+from mrsa_gym.faces.curriculum import SETTINGS, SettingsAsAttributes, part_of_a_batch, settings_in
+from mrsa_gym.faces.infos import Info, as_list
+from mrsa_gym.faces.layers import Layered, holder, wrappers_of
 from mrsa_gym.inputs import limits
-from mrsa_gym.layers import Layered, holder, wrappers_of
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.seeds import PurposeLike
 from mrsa_gym.vector_env import RelayVectorEnv

@@ -3,8 +3,8 @@
 import sys
 from typing import Any
 
-from mrsa_gym import states
 from mrsa_gym.errors import InputError
+from mrsa_gym.policies import states
 
 
 def is_module(policy: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from mrsa_gym.curriculum import SETTINGS, BatchSettings
+from mrsa_gym.faces.curriculum import SETTINGS, BatchSettings
 
 
 class Layered(BatchSettings, VectorWrapper):

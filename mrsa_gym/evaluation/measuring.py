@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrsa_gym.evaluation.match import Match
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.kernel.state import COUNTERS
-from mrsa_gym.playing import Match
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.simulator.allocation import bytes_per_env
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrsa_gym.evaluation.measuring import Measurement
 from mrsa_gym.kernel.delays import longest_in
-from mrsa_gym.measuring import Measurement
 
 
 class Figure(NamedTuple):

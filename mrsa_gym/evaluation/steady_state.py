@@ -1,14 +1,14 @@
 """The steady-state figures of a policy, by simulation."""
 
-import math
 import warnings
 
 import numpy as np
 
-from mrsa_gym.figures import FIGURES, Evaluation
+from mrsa_gym.evaluation.figures import FIGURES, Evaluation
+from mrsa_gym.evaluation.intervals import half_width, interval
+from mrsa_gym.evaluation.match import Match
+from mrsa_gym.evaluation.measuring import STOCK, Measurement, SampleSize, warm_up_notice
 from mrsa_gym.kernel.state import COUNTERS, LOSSES
-from mrsa_gym.measuring import STOCK, Measurement, SampleSize, warm_up_notice
-from mrsa_gym.playing import Match
 from mrsa_gym.policies import Policy, is_centralised, scenario_for
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike
@@ -82,20 +82,6 @@ def measure(
         samples=samples,
         **{name: figure.of(measured) for name, figure in FIGURES.items() if figure.of},
     )
-
-
-def interval(mean: float, spread: float, low: float, high: float) -> tuple[float, float]:
-    """From `spread` below the mean to as far above it, within the range that is possible."""
-    return max(mean - spread, min(low, mean)), min(mean + spread, max(high, mean))
-
-
-def half_width(samples: np.ndarray) -> float:
-    """Of the 95% Student interval for the mean of independent samples."""
-    from scipy.special import stdtrit  # Slow to import, and an environment does not need it.
-
-    if len(samples) < 2:
-        return math.inf
-    return float(stdtrit(len(samples) - 1, 0.975) * np.std(samples, ddof=1) / len(samples) ** 0.5)
 
 
 def _samples(measured: Measurement, record: int | None) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrsa_gym.policies import Policy, answer
+from mrsa_gym.policies.calls import Policy, answer
 
 _SPARE_SHARE, _SPARE_ROWS = 1 / 8, 64
 

@@ -1,0 +1,1 @@
+"""What the faces of the simulator share: settings as attributes, infos, and registration."""
