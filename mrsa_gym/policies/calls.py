@@ -51,16 +51,27 @@ def answer(policy: Policy, rows: np.ndarray, state: Any = None) -> tuple[np.ndar
         if not (isinstance(both, tuple | list) and len(both) == 2):
             raise InputError("a policy with initial_state must return (probabilities, state)")
         table, state = both[0], states.checked(both[1], len(rows), "the state that it returns")
+    return _probabilities(table, len(rows)), state
+
+
+def _probabilities(table: Any, rows: int) -> np.ndarray:
     try:
         array = np.asarray(as_numpy(table), np.float64, order="C")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, RuntimeError):  # The last is for tensors with gradients.
         array = np.empty(())
-    if array.shape not in [(len(rows), 2), (len(rows), 3)]:
-        raise InputError(
-            f"a policy must return probabilities of shape (rows, actions), here {len(rows)} by 2 "
-            f"or with coding 3, not {array.shape or reprlib.repr(table)}"
+    if array.shape in [(rows, 2), (rows, 3)]:
+        return array
+    if isinstance(table, tuple) and len(table) != rows:
+        found = (
+            f"a tuple of {len(table)}; return the probabilities alone, and no action, "
+            "log-probability or value (a policy that returns a state needs initial_state)"
         )
-    return array, state
+    else:
+        found = str(array.shape or reprlib.repr(table))
+    raise InputError(
+        f"a policy must return probabilities of shape (rows, actions), here {rows} by 2 "
+        f"or with coding 3, not {found}"
+    )
 
 
 def widened(table: np.ndarray, actions: int) -> np.ndarray:
@@ -75,13 +86,11 @@ def widened(table: np.ndarray, actions: int) -> np.ndarray:
 
 def call(policy: Any, *arguments: Any) -> Any:
     """A policy from torch that takes no numpy arrays gets tensors."""
-    if not torch_calls.is_scripted(policy):
-        try:
-            return policy(*arguments)
-        except (TypeError, AttributeError, RuntimeError):  # The last is a scripted layer's.
-            if not torch_calls.is_module(policy):
-                raise
-    return torch_calls.call_with_tensors(policy, arguments)
+    if torch_calls.is_scripted(policy):
+        return torch_calls.call_with_tensors(policy, arguments)
+    if torch_calls.is_module(policy):
+        return torch_calls.call_module(policy, arguments)
+    return policy(*arguments)
 
 
 def as_numpy(array: Any) -> Any:

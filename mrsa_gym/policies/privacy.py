@@ -1,6 +1,5 @@
 """Whether a policy keeps to what its relay can know."""
 
-import copy
 import warnings
 from typing import Any
 
@@ -14,13 +13,19 @@ from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.simulator import Simulator
 
 _PROBED_ENVS, _PROBED_SLOTS = 16, 64
+_RANDOM = (
+    "this policy gives different answers to the same rows, so it draws its own random numbers or "
+    "keeps notes outside its state. That hides whether it reads other relays' rows, so it is "
+    "marked as centralised. Turn off its noise, as with eval(), and return probabilities"
+)
 
 
 def is_centralised(policy: Policy, scenario: Scenario) -> bool:
     """Whether the policy says so in a `centralised` attribute, or shows it.
 
     It shows it when its answer or next state for one relay changes with the other relays' rows or
-    states, which are shuffled and thinned out to see.
+    states, which are shuffled and thinned out to see. One that draws random numbers cannot be
+    told from such a policy, so it counts as one, with a warning.
     """
     if not callable(policy):
         raise InputError(f"a policy is a function from rows to probabilities, not {policy!r}")
@@ -35,12 +40,21 @@ def is_centralised(policy: Policy, scenario: Scenario) -> bool:
     for rows in [np.concatenate(slots)] if state is None else slots:
         some = random.permutation(len(rows))[: len(rows) // 2]
         apart, own = answer(policy, rows[some], state_of(policy, state, len(rows), some))
-        together, state = answer(policy, rows.copy(), copy.deepcopy(state))
+        together, following = answer(policy, rows.copy(), states.copied(state))
         widened(together, scenario.actions)
-        expected = together[some], state_of(policy, state, len(rows), some)
+        expected = together[some], state_of(policy, following, len(rows), some)
         if _differ(expected, (apart, own)):
+            if _answers_differently(policy, rows, state):
+                warnings.warn(_RANDOM, stacklevel=3)
             return True
+        state = following
     return False
+
+
+def _answers_differently(policy: Policy, rows: np.ndarray, state: Any) -> bool:
+    """When it is asked the very same twice."""
+    first = states.copied(answer(policy, rows.copy(), states.copied(state)))
+    return _differ(first, answer(policy, rows.copy(), states.copied(state)))
 
 
 def _typical_rows(scenario: Scenario, random: np.random.Generator) -> np.ndarray:

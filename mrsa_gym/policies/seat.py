@@ -33,8 +33,9 @@ class Seat:
             self._order = shuffled
         if self._centralised:
             warnings.warn(
-                "this policy's answer depends on a row's place or on other rows, and nameless "
-                "relays come in a random order; set its `centralised` to True for whole networks",
+                "this policy's answer depends on chance, on a row's place or on other rows, and "
+                "nameless relays come in a random order; if it needs whole networks, set its "
+                "`centralised` to True",
                 stacklevel=2,
             )
 

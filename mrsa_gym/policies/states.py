@@ -35,9 +35,25 @@ def mapped(change: Callable[[str, Any], Any], state: Any, name: str = "state") -
         return record
     if isinstance(state, Mapping):
         by_key = {key: mapped(change, part, f"{name}[{key!r}]") for key, part in state.items()}
-        rebuild: Any = type(state)
-        return rebuild(by_key)
+        return _refilled(state, by_key)
     return change(name, state)
+
+
+def _refilled(mapping: Any, content: dict[Any, Any]) -> Any:
+    try:
+        return type(mapping)(content)
+    except TypeError:  # Its class takes other arguments, as defaultdict does.
+        result = copy.copy(mapping)
+        result.update(content)
+        return result
+
+
+def copied(state: Any) -> Any:
+    return mapped(lambda _, array: _copy_of(array), state)
+
+
+def _copy_of(array: Any) -> Any:
+    return array.clone() if hasattr(array, "detach") else copy.deepcopy(array)
 
 
 def arrays(state: Any) -> dict[str, Any]:
@@ -97,7 +113,7 @@ def _overwritten(array: Any, axis: int, mask: np.ndarray, fresh: Any) -> Any:
     if hasattr(array, "at"):  # JAX's is immutable, and would compile for each count in the mask.
         spread = mask.reshape(-1, *[1] * (array.ndim - axis - 1))
         return sys.modules.get("jax.numpy", np).where(spread, fresh, array)
-    chosen, result = _along(axis, mask), copy.deepcopy(array)
+    chosen, result = _along(axis, mask), _copy_of(array)
     if hasattr(array, "detach"):
         import torch
 

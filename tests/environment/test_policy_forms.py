@@ -1,6 +1,7 @@
 """Policies as other libraries make them: scripted, compiled for a shape, or with nested states."""
 
 import collections
+import copy
 import dataclasses
 import sys
 import types
@@ -52,6 +53,14 @@ FORMS = {
     "named tuple": (Pair, lambda state: (state.h, state.c)),
     "dataclass": (Record, lambda state: (state.h, state.c)),
     "nested": (lambda h, c: {"h": h, "more": [None, (c,)]}, lambda s: (s["h"], s["more"][1][0])),
+    "defaultdict": (
+        lambda h, c: collections.defaultdict(list, h=h, c=c),
+        lambda state: (state["h"], state["c"]),
+    ),
+    "read-only dict": (
+        lambda h, c: types.MappingProxyType({"h": h, "c": c}),
+        lambda state: (state["h"], state["c"]),
+    ),
     "immutable": (lambda h, c: (h.view(Immutable), c.view(Immutable)), np.array),
     "tensors": (lambda h, c: (torch.tensor(h), torch.tensor(c)), lambda s: [x.numpy() for x in s]),
     "layers": (layers_first, lambda state: state[..., 0]),
@@ -166,6 +175,73 @@ def test_a_scripted_lstm_plays_as_the_plain_one_does():
     assert not is_centralised(scripted, FORWARD)
     with pytest.raises(InputError, match=r"@torch\.jit\.export"):
         evaluate(torch.jit.script(Unexported()), FORWARD)
+
+
+class StartsWith(torch.nn.Module):
+    def __init__(self, first, network):
+        super().__init__()
+        self.first, self.network = first, network
+
+    def forward(self, rows):
+        return self.network(self.first(rows))
+
+
+def halved_in_place(rows):
+    rows /= 2
+    return 2 * rows
+
+
+def sharp_network():
+    torch.manual_seed(0)
+    layer = torch.nn.Linear(WIDTH, 2, bias=False)
+    torch.nn.init.normal_(layer.weight, std=2)
+    return torch.nn.Sequential(layer, torch.nn.Softmax(1))
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize(
+    "first",
+    [
+        lambda rows: rows.view(-1, WIDTH),
+        lambda rows: rows.squeeze(1),
+        lambda rows: rows[None].transpose(0, 1)[:, 0],
+        lambda rows: rows[:, torch.tensor([0])].new_zeros(1) + rows,
+        torch.as_tensor,
+        halved_in_place,
+    ],
+)
+def test_a_module_gets_the_rows_as_tensors_of_its_own_precision(first, dtype):
+    network = sharp_network()
+    module = StartsWith(first, copy.deepcopy(network)).to(dtype)
+    assert played(module, "forward") == played(network, "forward")
+
+
+def test_a_module_that_fails_on_arrays_and_on_tensors_shows_both_errors():
+    module = StartsWith(lambda rows: torch.from_numpy(rows.reshape(7, 7, 7)), sharp_network())
+    with pytest.raises(RuntimeError) as failure:
+        played(module, "forward")
+    assert "cannot reshape array" in str(failure.value.__context__)
+
+
+@pytest.mark.parametrize("has_gradients", [True, False])
+def test_a_module_that_returns_what_it_drew_is_told_to_return_probabilities(has_gradients):
+    class Draws(StartsWith):
+        def forward(self, rows):
+            choice = torch.distributions.Categorical(super().forward(rows))
+            action = choice.sample()
+            return action, choice.log_prob(action), choice.entropy()
+
+    module = Draws(torch.as_tensor, sharp_network()).requires_grad_(has_gradients)
+    with pytest.raises(InputError, match=r"not a tuple of 3;.*no action"):
+        evaluate(module, FORWARD)
+
+
+def test_a_policy_that_adds_noise_to_its_rows_is_told_why_it_counts_as_centralised(recwarn):
+    random = np.random.default_rng(0)
+    assert is_centralised(Peeks("array"), FORWARD)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="draws its own random numbers"):
+        assert is_centralised(lambda rows: by_queue(rows + random.random(rows.shape)), FORWARD)
 
 
 def by_queue(rows):
