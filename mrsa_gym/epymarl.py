@@ -1,6 +1,7 @@
 """One network in the form that EPyMARL's `gymma` takes."""
 
 import inspect
+import traceback
 import warnings
 from typing import Any
 
@@ -12,6 +13,7 @@ from gymnasium.wrappers import TimeLimit
 from mrsa_gym.env import RelayEnv
 from mrsa_gym.faces.curriculum import SettingsAsAttributes
 from mrsa_gym.faces.infos import Info
+from mrsa_gym.inputs import values
 from mrsa_gym.scenario.loading import ScenarioLike
 
 Rows = tuple[np.ndarray, ...]
@@ -23,13 +25,25 @@ class RelayTupleEnv(SettingsAsAttributes, gymnasium.Env[Rows, Any]):
     EPyMARL logs only an episode's last `info`, and may cut the episode anywhere. So each `info`
     holds the means of the episode so far: `delay` for a delivered packet, and the rest for a slot.
     `episode_limit` tells it that an end, at the `horizon` or its own limit, is no termination.
+
+    With `common_reward=False` the reward is a tuple, which has the network's for each relay. By
+    default it follows EPyMARL's setting of that name.
     """
 
     metadata = RelayEnv.metadata
+    _has_common_reward = True  # An environment that an earlier release pickled has none of its own.
 
     def __init__(
-        self, scenario: ScenarioLike = None, render_mode: str | None = None, **changes: Any
+        self,
+        scenario: ScenarioLike = None,
+        render_mode: str | None = None,
+        *,
+        common_reward: bool | None = None,
+        **changes: Any,
     ) -> None:
+        if common_reward is None:
+            common_reward = _makers_common_reward()
+        self._has_common_reward = values.switch("common_reward", common_reward)
         self._inner = env = RelayEnv(scenario, render_mode, **changes)
         self.render_mode = render_mode
         self.n_agents, self.feature_names = env.scenario.relays, env.feature_names
@@ -50,14 +64,15 @@ class RelayTupleEnv(SettingsAsAttributes, gymnasium.Env[Rows, Any]):
             )
         return tuple(rows), {}
 
-    def step(self, action: Any) -> tuple[Rows, float, bool, bool, Info]:
+    def step(self, action: Any) -> tuple[Rows, Any, bool, bool, Info]:
         rows, reward, terminated, truncated, counters = self._inner.step(action)
         self._slots += 1
         self._totals = totals = {name: self._totals[name] + counters[name] for name in counters}
         info = {name: total / self._slots for name, total in totals.items()}
         info["delay"] = totals["delay"] / max(1, totals["delivered"])
         info["episode_limit"] = truncated or self._slots == self._time_limit
-        return tuple(rows), reward, terminated, truncated, info
+        rewards = reward if self._has_common_reward else (reward,) * self.n_agents
+        return tuple(rows), rewards, terminated, truncated, info
 
     def render(self) -> Any:
         return self._inner.render()
@@ -73,11 +88,19 @@ def _time_limit_around(env: gymnasium.Env) -> int | None:
     other slot than the last for a termination. Only the call stack shows the wrapper.
     """
     limits = []
-    frame = inspect.currentframe()
-    while frame is not None:
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
         if frame.f_code is TimeLimit.reset.__code__:
             wrapper = frame.f_locals["self"]
             if wrapper.unwrapped is env:
                 limits.append(wrapper._max_episode_steps)
-        frame = frame.f_back
     return min(limits, default=None)
+
+
+def _makers_common_reward() -> bool:
+    """`gymma` takes this argument and does not pass it on, so only the call stack shows it."""
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        code = frame.f_code
+        arguments = code.co_varnames[: code.co_argcount]
+        if code.co_name == "__init__" and {"key", "common_reward"} <= set(arguments):
+            return bool(frame.f_locals["common_reward"])
+    return True

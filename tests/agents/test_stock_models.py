@@ -1,19 +1,27 @@
 """What other libraries train, scored as their own `predict` would play it."""
 
+import copy
 import functools
+import pickle
 import sys
 import zipfile
 from pathlib import Path
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
-from sb3_contrib.common.wrappers import ActionMasker
+from sb3_contrib.common.wrappers import ActionMasker, TimeFeatureWrapper
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import CheckpointCallback
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    VecExtractDictObs,
+    VecFrameStack,
+    VecNormalize,
+)
 from supersuit import (
     agent_indicator_v0,
     concat_vec_envs_v1,
@@ -212,6 +220,33 @@ def test_a_model_is_never_scored_without_the_normaliser_that_it_needs(algorithm)
     assert np.array_equal(again(rows), from_sb3(model, "code")(rows))
 
 
+def test_a_policy_with_a_normaliser_is_copied_and_pickled_again_and_again():
+    model, rows = trained(PPO, VecNormalize(relays())), relays().reset()
+    for policy in load_sb3(saved(model), "code"), from_sb3(model, "code"):
+        expected = policy(rows)
+        for again in [copy.deepcopy, lambda each: pickle.loads(cloudpickle.dumps(each))] * 2:
+            policy = again(policy)
+            assert np.array_equal(policy(rows), expected)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN, RecurrentPPO])
+def test_a_model_in_training_answers_as_in_evaluation_and_stays_in_training(algorithm):
+    model, rows = trained(algorithm, relays()), relays().reset()
+    policy = from_sb3(model, "code")
+    model.policy.set_training_mode(True)
+    before, seen = [part.training for part in model.policy.modules()], []
+    for layer in model.policy.modules():
+        layer.register_forward_hook(lambda part, *_: seen.append(part.training))
+    answer(policy, rows, initial_state(policy, len(rows)))
+    assert set(seen) == {False}
+    assert [part.training for part in model.policy.modules()] == before
+
+
+def test_a_model_for_dicts_is_told_of_its_wrapper():
+    with pytest.raises(InputError, match="are a Dict; a wrapper"):
+        from_sb3(PPO("MultiInputPolicy", singles(in_a_dict)), "code")
+
+
 def test_a_checkpoints_normaliser_is_found():
     model = PPO("MlpPolicy", VecNormalize(relays()), **ON_POLICY)
     model.learn(32, CheckpointCallback(8, ".", "run_2", save_vecnormalize=True))
@@ -243,6 +278,15 @@ def rescaled(env):
     return gym.wrappers.RescaleObservation(env, np.float32(-1), np.float32(1))
 
 
+def with_time(env):
+    return TimeFeatureWrapper(gym.wrappers.FlattenObservation(env))
+
+
+def in_a_dict(env):
+    space = gym.spaces.Dict({"rows": env.observation_space})
+    return gym.wrappers.TransformObservation(env, lambda rows: {"rows": rows}, space)
+
+
 def flat_stack(env):
     return gym.wrappers.FlattenObservation(frame_stack_v1(env, 2))
 
@@ -253,7 +297,10 @@ def flat_stack(env):
     [
         (lambda: mrsa_agents.make_vec_env("forward", 2, per_relay=True), "trained on"),
         (lambda: mrsa_agents.training_env("code", 2), "not on training_env"),
-        (lambda: through_supersuit(agent_indicator_v0), "11 columns"),
+        (lambda: through_supersuit(agent_indicator_v0), "11 columns. Either a wrapper"),
+        (lambda: singles(with_time), "11 columns. Either a wrapper"),
+        (lambda: VecNormalize(singles(with_time)), "11 columns. Either a wrapper"),
+        (lambda: VecExtractDictObs(VecNormalize(singles(in_a_dict)), "rows"), "^a wrapper"),
         (lambda: singles(gym.wrappers.NormalizeObservation), "write a policy"),
         (lambda: singles(flat_stack), "write a policy"),
         (lambda: VecNormalize(singles(rescaled)), "write a policy"),

@@ -13,6 +13,7 @@ from torchrl.modules import (
     GRUModule,
     LSTMModule,
     MultiAgentMLP,
+    NoisyLinear,
     ProbabilisticActor,
     QValueModule,
 )
@@ -123,6 +124,22 @@ def test_any_rows_get_their_own_relays_answer(rows, shared, greedy):
     policy, some = from_torchrl(model, SCENARIO), torch.randperm(48)[:17]
     assert np.allclose(policy(rows.flatten(0, 1)[some].numpy()), expected[some], atol=1e-6)
     assert not is_centralised(policy, SCENARIO)
+
+
+def test_a_noisy_network_answers_without_its_noise_and_keeps_exploring(rows):
+    layers = torch.nn.Sequential(NoisyLinear(11, 3, std_init=1), torch.nn.Dropout().eval())
+    model = actor(TensorDictModule(layers, [ROWS], [OUT]))
+    before, seen = [part.training for part in model.modules()], rows.flatten(0, 1)
+    table = from_torchrl(model, SCENARIO)(seen.numpy())
+    assert [part.training for part in model.modules()] == before
+    assert not np.allclose(table, layers(seen).detach().softmax(1), atol=1e-3)
+    assert np.allclose(table, layers.eval()(seen).detach().softmax(1), atol=1e-6)
+
+
+def test_a_model_in_double_precision_answers_alike(rows):
+    model, seen = actor(network()), rows.flatten(0, 1).numpy()
+    single = from_torchrl(model, SCENARIO)(seen)
+    assert np.allclose(from_torchrl(model.double(), SCENARIO)(seen), single, atol=1e-6)
 
 
 def test_an_actor_that_reads_all_rows_is_marked_and_gets_whole_networks(rows):

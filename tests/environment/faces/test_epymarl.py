@@ -68,3 +68,21 @@ def test_a_key_that_is_set_holds_from_the_next_reset():
 def test_each_id_has_a_twin(env_id):
     twin = gym.make(env_id.replace("mrsa/", "mrsa-epymarl/"))
     assert twin.scenario == load_scenario(env_id, horizon=100)
+
+
+class Gymma:
+    """Like EPyMARL's wrapper, it keeps `common_reward` to itself."""
+
+    def __init__(self, key, time_limit, common_reward, **keys):
+        self.env = TimeLimit(gym.make(key, **keys), time_limit)
+
+
+def test_without_a_common_reward_each_relay_gets_the_networks():
+    def rewards(env):
+        return [reward for _, _, reward, *_ in episode(env)]
+
+    common = rewards(Gymma(KEY, 100, common_reward=True).env)
+    assert set(map(type, common)) == {float}
+    assert sum(common) > 0
+    for env in Gymma(KEY, 100, common_reward=False).env, gym.make(KEY, common_reward=False):
+        assert rewards(env) == [(reward, reward) for reward in common]

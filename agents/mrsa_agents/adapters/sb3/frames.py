@@ -8,6 +8,11 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 from mrsa_gym import Features, InputError, Scenario
 
+WRAPPED = (
+    "a wrapper other than a frame stack or VecNormalize changed this model's rows, so write a "
+    "policy that changes them likewise"
+)
+
 
 @dataclasses.dataclass(frozen=True)
 class Frames:
@@ -37,12 +42,20 @@ class Frames:
             (depth, seen, features): (0, 1, 2),  # Gymnasium
             (depth * seen * features,): (0, 1, 2),  # one relay's rows, or flattened ones
         }
-        if shape not in orders or actions not in (Discrete(scenario.actions), together):
+        if not isinstance(observations, Box):
             raise InputError(
-                f"this model is for observations of shape {observations.shape} and actions "
-                f"{actions}, but here a relay has {features} columns and {scenario.actions} "
-                f"actions, and there are {relays}; give the scenario that it was trained on, and "
-                "train a stock policy on make_vec_env, not on training_env"
+                f"this model's observations are a {type(observations).__name__}; {WRAPPED}"
+            )
+        if actions not in (Discrete(scenario.actions), together):
+            raise InputError(
+                f"this model is for the actions {actions}, but here each of {relays} relays has "
+                f"{scenario.actions}; give the scenario that it was trained on"
+            )
+        if shape not in orders:
+            raise InputError(
+                f"this model is for observations of shape {shape}, but here each of {relays} "
+                f"relays has {features} columns. Either {WRAPPED}; or give the scenario that it "
+                "was trained on, and train a stock policy on make_vec_env, not on training_env"
             )
         return cls(shape, (depth, seen, features), orders[shape])
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import MultiDiscrete
+from gymnasium.spaces import Box, MultiDiscrete
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 
 from mrsa_agents.adapters.sb3.files import saved_network, saved_normaliser
-from mrsa_agents.adapters.sb3.frames import Frames
+from mrsa_agents.adapters.sb3.frames import WRAPPED, Frames
 from mrsa_agents.adapters.sb3.masks import Masks, check_masks
 from mrsa_agents.adapters.sb3.policies import stock_policy
 from mrsa_agents.agent import Agent
@@ -84,6 +84,8 @@ class _Trace(NamedTuple):
         if seen is not None and untouched(seen):
             return None
         found = self.find_normaliser()
+        if found and found.norm_obs and not isinstance(found.observation_space, Box):
+            raise InputError(WRAPPED)
         # A new VecNormalize has seen nothing, and so it cannot stand in for the lost one.
         if found and found.norm_obs and found.obs_rms.count >= 1:  # type: ignore[attr-defined]
             return found
@@ -123,10 +125,7 @@ def _policy(network: BasePolicy, trace: _Trace, scenario: Scenario, masks: Masks
             bounds, scenario
         )
     if changed:
-        raise InputError(
-            "a wrapper other than a frame stack or VecNormalize changed this model's rows; write "
-            "a policy that changes them likewise"
-        )
+        raise InputError(WRAPPED)
     return stock_policy(network, frames, normaliser, masks)
 
 
@@ -139,7 +138,8 @@ def _agent(network: RelayActorCritic, trace: _Trace, scenario: Scenario) -> Agen
     ):
         raise InputError(
             f"this model is for observations of shape {shape} and actions {network.action_space}; "
-            "give the scenario that it was trained on, and train RelayActorCritic on training_env"
+            "give the scenario that it was trained on, and train RelayActorCritic on training_env, "
+            "with no wrapper that changes the rows"
         )
     remedy = "RelayActorCritic needs its rows as they are, so train with norm_obs=False"
     # Its column `decoded` is -1 or 1.

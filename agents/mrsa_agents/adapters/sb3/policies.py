@@ -7,6 +7,7 @@ import torch
 from gymnasium.spaces import Discrete
 from stable_baselines3.common.vec_env import VecNormalize
 
+from mrsa_agents.adapters.modes import evaluating
 from mrsa_agents.adapters.sb3.frames import Frames
 from mrsa_agents.adapters.sb3.masks import Masks, allowed_actions
 
@@ -30,8 +31,14 @@ class StockPolicy:
             normaliser and normaliser.observation_space.shape != frames.shape
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        if self._normaliser:  # It drops these when pickled, and fails if they are gone already.
+            vars(self._normaliser).setdefault("class_attributes", {})
+            vars(self._normaliser).setdefault("returns", None)
+        return vars(self)
+
     def __call__(self, rows: np.ndarray) -> Any:
-        with torch.no_grad():
+        with evaluating(self._network):
             return self._table(self._inputs(self._newest(rows)), rows)
 
     def _newest(self, rows: np.ndarray) -> np.ndarray:
@@ -46,8 +53,6 @@ class StockPolicy:
         observations: Any = self._frames.observations(frames)
         if self._normaliser and not self._normalises_rows:
             observations = self._normaliser.normalize_obs(observations)
-        if self._network.training:  # Dropout and batch statistics would mix the relays.
-            self._network.set_training_mode(False)
         return torch.tensor(observations, device=self._network.device)
 
     def _table(self, inputs: torch.Tensor, rows: np.ndarray) -> np.ndarray:
@@ -83,7 +88,7 @@ class StockPolicyWithMemory(StockPolicy):
         earlier, cells = np.hsplit(state[::relays], [self._stacked])
         earlier = earlier.reshape(len(cells), depth - 1, relays, features)
         frames = np.concatenate([earlier, self._newest(rows)], axis=1)
-        with torch.no_grad():
+        with evaluating(self._network):
             inputs = self._inputs(frames)
             if self._lstm:
                 table, cells = self._recur(inputs, cells)

@@ -10,7 +10,9 @@ from tensordict import TensorDict
 from tensordict.nn import ProbabilisticTensorDictModule, TensorDictModuleBase, TensorDictSequential
 from torchrl.modules import QValueModule
 
+from mrsa_agents.adapters.modes import evaluating
 from mrsa_gym import Features, InputError, Scenario
+from mrsa_gym.errors import printable
 
 Key = tuple[str, ...]
 
@@ -22,11 +24,14 @@ class TorchPolicy:
     Nameless relays take any place, so all places must answer alike.
     """
 
+    _precision = torch.float32  # A policy that an earlier release pickled has none of its own.
+
     def __init__(self, model: TensorDictModuleBase, scenario: Scenario) -> None:
         self._features, self._relays = Features(scenario), scenario.relays
         self._is_anonymous = scenario.anonymous
-        self._layers, self._head = _layers_and_head(model.eval())
-        self._device = next(model.parameters(), torch.empty(0)).device
+        self._layers, self._head = _layers_and_head(model)
+        weights = next(model.parameters(), torch.empty(0))
+        self._device, self._precision = weights.device, weights.dtype
         self._memory = dict(_memory_shapes(model))
         inputs = {_key(key) for key in TensorDictSequential(*self._layers, self._head).in_keys}
         inputs -= {*self._memory, ("is_init",)}
@@ -40,10 +45,11 @@ class TorchPolicy:
         rows = self._features.rows(relay=np.arange(self._relays))
         try:
             self._ask(rows, np.zeros((len(rows), self._cells), np.float32))
-        except (RuntimeError, ValueError, AssertionError) as error:
+        except (RuntimeError, ValueError, AssertionError, IndexError) as error:
             raise InputError(
                 f"this model does not take observations of shape {rows.shape}; give the scenario "
-                f"that it was trained on ({error})"
+                "that it was trained on, or if a transform changed its rows, put that into the "
+                f"model ({printable(str(error))})"
             ) from error
         if self._is_anonymous and self._tells_places_apart():
             raise InputError(
@@ -77,7 +83,6 @@ class TorchPolicy:
             return np.eye(outputs.shape[1])[outputs.argmax(axis=1)], state
         return outputs, state
 
-    @torch.no_grad()
     def _outputs(self, rows: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The probabilities or the Q-values, and the next state."""
         seats = self._seats(rows)
@@ -86,7 +91,7 @@ class TorchPolicy:
         def seated(array: np.ndarray, shape: tuple[int, ...]) -> torch.Tensor:
             cells = np.zeros((math.prod(grid), array.shape[1]), np.float32)
             cells[seats] = array
-            return torch.as_tensor(cells.reshape(*grid, *shape), device=self._device)
+            return torch.from_numpy(cells.reshape(*grid, *shape)).to(self._device, self._precision)
 
         def unseated(tensor: torch.Tensor) -> np.ndarray:
             return tensor.reshape(math.prod(grid), -1).cpu().numpy().take(seats, axis=0)
@@ -98,12 +103,15 @@ class TorchPolicy:
         for key, shape in self._memory.items():
             part, state = np.hsplit(state, [math.prod(shape)])
             data[key] = seated(part, shape)
-        for layer in self._layers:
-            data = layer(data)
+        with evaluating(*self._layers, self._head):
+            for layer in self._layers:
+                data = layer(data)
+            if isinstance(self._head, QValueModule):
+                outputs = data[self._head.action_value_key]
+            else:
+                outputs = self._head.get_dist(data).probs
         state = np.hstack([state, *(unseated(data["next", *key]) for key in self._memory)])
-        if isinstance(self._head, QValueModule):
-            return unseated(data[self._head.action_value_key]), state
-        return unseated(self._head.get_dist(data).probs), state
+        return unseated(outputs), state
 
 
 class TorchPolicyWithMemory(TorchPolicy):
