@@ -1,4 +1,4 @@
-"""The exception that stands for a user's mistake."""
+"""The exception that stands for a user's mistake, and users' text in its message."""
 
 import difflib
 import traceback
@@ -20,10 +20,21 @@ class UnknownKeyword(InputError, TypeError):
         return cls(f"got an unexpected keyword argument {name!r}: {unknown(kind, name, known)}")
 
 
+def printable(text: str) -> str:
+    r"""`text` with control, direction and other invisible characters spelled out.
+
+    So are line breaks, and the bytes of a file name that is not UTF-8.
+
+    >>> print(printable("\x1b[31mroof\u202e"))
+    \x1b[31mroof\u202e
+    """
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     choices = list(known)
-    listing = ", ".join(choices)
+    listing = printable(", ".join(choices))
     return InputError(f"unknown {kind} {name!r}{hint(name, choices)}; choose from {listing}")
 
 
@@ -33,7 +44,8 @@ def failure_of(what: str, error: Exception) -> InputError:
     theirs = (f for f in frames if not any(path in f.filename for path in _NOT_THEIRS))
     own = [f" at {f.filename}:{f.lineno}" for f in theirs]
     cause = str(error).partition("\n")[0]
-    return InputError(f"{what} failed{''.join(own[:1])}: {type(error).__name__}: {cause}")
+    message = f"{what} failed{''.join(own[:1])}: {type(error).__name__}: {cause}"
+    return InputError(printable(message))
 
 
 def hint(name: object, known: list[str]) -> str:

@@ -1,14 +1,15 @@
 """Files that survive a kill and hold no code: atomic writes, and arrays with a JSON header."""
 
+import contextlib
 import csv
 import dataclasses
 import io
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -21,14 +22,32 @@ Document = dict[str, Any]
 """JSON, as it is printed or stored."""
 
 
-def write_atomically(path: Path, data: bytes | str) -> None:
-    """A reader finds the old file or the new one, never a part."""
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[BinaryIO]:
+    """A file that becomes `path` when the block ends, so that a reader never finds a part.
+
+    After a failure, such as a full disk, the old file is whole and the `OSError` names `path`.
+    """
     partial = path.with_name(f".{path.name}.partial")
-    with partial.open("wb") as file:
-        file.write(data.encode() if isinstance(data, str) else data)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        if error.filename not in (None, str(partial)):
+            raise
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_atomically(path: Path, data: bytes | str) -> None:
+    """`writing`, at once. In text, the bytes of a name that is not UTF-8 are spelled out."""
+    with writing(path) as file:
+        file.write(data.encode(errors="backslashreplace") if isinstance(data, str) else data)
 
 
 def to_json(value: Any) -> Any:

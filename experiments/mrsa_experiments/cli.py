@@ -47,7 +47,8 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
-        self.exit(_MISTAKE, f"{self.prog}: {message}; see `{self.prog} --help`\n")
+        _tell(f"{self.prog}: {message}; see `{self.prog} --help`")
+        self.exit(_MISTAKE)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -95,7 +96,7 @@ def _run(name: str, arguments: list[str]) -> int:
             parser.error(_complaint(unknown_words[0], list(parser._option_string_actions)))
         out = sys.stderr if options.json else sys.stdout
         with contextlib.redirect_stdout(out), warnings.catch_warnings():
-            warnings.showwarning = lambda text, *_, **__: print(f"WARNING: {text}", file=sys.stderr)
+            warnings.showwarning = lambda text, *_, **__: _tell(f"WARNING: {text}")
             document = command.run(options)
     except InputError as error:
         return _fail(name, str(error), _MISTAKE)
@@ -114,5 +115,11 @@ def _complaint(word: str, flags: list[str]) -> str:
 
 
 def _fail(name: str, message: str, status: int) -> int:
-    print(f"mrsa {name}: {message}", file=sys.stderr)
+    _tell(f"mrsa {name}: {message}")
     return status
+
+
+def _tell(line: str) -> None:
+    from mrsa_gym.errors import printable
+
+    print(printable(line), file=sys.stderr)

@@ -1,12 +1,14 @@
-"""Output for people. Names come from users' files, so no text is ever read as markup."""
+"""Output for people. Names come from users' files, so no text is read as markup or a command."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Protocol, TypeVar
+from typing import Protocol, TextIO, TypeVar
 
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
+
+from mrsa_gym.errors import printable
 
 Result = TypeVar("Result")
 _WIDEST = 1000
@@ -16,14 +18,19 @@ class Report(Protocol):
     def __call__(self, done: float, total: float, note: str = "") -> None: ...
 
 
+def print_lines(*lines: str, file: TextIO | None = None) -> None:
+    """`print` for lines that may hold a user's text."""
+    print(*map(printable, lines), sep="\n", file=file)
+
+
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for number, title in enumerate(header):
-        table.add_column(title, justify="left" if number < text_columns else "right")
+        table.add_column(printable(title), justify="left" if number < text_columns else "right")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(printable, row))
     # A narrow window may wrap the lines, but no figure is cut short.
     Console(markup=False, emoji=False, highlight=False, width=_WIDEST).print(table)
 
@@ -32,7 +39,7 @@ def print_table(
 def progress_bar(title: str) -> Iterator[Report]:
     """On standard error, so that it never mixes with results."""
     columns = (
-        progress.TextColumn(title, markup=False),
+        progress.TextColumn("{task.fields[title]}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
@@ -40,10 +47,10 @@ def progress_bar(title: str) -> Iterator[Report]:
     )
     console = Console(stderr=True, force_jupyter=False)  # A notebook would need widgets.
     bar = progress.Progress(*columns, console=console, refresh_per_second=2, redirect_stdout=False)
-    task = bar.add_task("", total=None)
+    task = bar.add_task("", total=None, title=printable(title))
 
     def report(done: float, total: float, note: str = "") -> None:
-        bar.update(task, completed=done, total=total, description=note)
+        bar.update(task, completed=done, total=total, description=printable(note))
 
     bar.start()
     try:

@@ -6,7 +6,7 @@ import re
 import reprlib
 import unicodedata
 
-from mrsa_gym.errors import InputError
+from mrsa_gym.errors import InputError, printable
 from mrsa_gym.logs import limits
 from mrsa_gym.logs.refusals import AmbiguityError
 
@@ -21,15 +21,6 @@ _GROUPED_DIGITS = re.compile(r"\d{1,3}([,.']\d{3}){2,}")
 _BASE64_EUI = re.compile(r"[A-Za-z0-9+/]{11}=")
 _SEPARATED_EUI = re.compile(r"([0-9a-f]{2}[-:]){7}[0-9a-f]{2}")
 _FOREIGN_RUN = re.compile(r"[^\x00-\x7f]{4}")
-
-
-def printable(text: str) -> str:
-    r"""`text` with control, direction and other invisible characters spelled out.
-
-    >>> print(printable("\x1b[31mroof\u202e"))
-    \x1b[31mroof\u202e
-    """
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def shown(value: object) -> str:

@@ -13,9 +13,8 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, Self
 
-from mrsa_gym.errors import InputError
+from mrsa_gym.errors import InputError, printable
 from mrsa_gym.logs import limits
-from mrsa_gym.logs.cells import printable
 from mrsa_gym.logs.report import Report
 
 CHUNK_BYTES = 2**16

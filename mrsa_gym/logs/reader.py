@@ -10,10 +10,9 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from mrsa_gym.errors import InputError
+from mrsa_gym.errors import InputError, printable
 from mrsa_gym.inputs import values
 from mrsa_gym.logs import advice, files, limits, lookalikes
-from mrsa_gym.logs.cells import printable
 from mrsa_gym.logs.choice import SAMPLE_ROWS
 from mrsa_gym.logs.collector import Collector
 from mrsa_gym.logs.csv_log import Table, find_table, lacks_header, read_csv

@@ -4,7 +4,8 @@ import dataclasses
 from collections import Counter
 from collections.abc import Iterable
 
-from mrsa_gym.logs.cells import printable, shown
+from mrsa_gym.errors import printable
+from mrsa_gym.logs.cells import shown
 
 REPEAT = "repeats of an earlier record"
 NO_RECEPTIONS = "records without receptions"
