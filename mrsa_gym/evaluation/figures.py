@@ -7,8 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrsa_gym.evaluation.intervals import Interval, half_width, ratio_interval
 from mrsa_gym.evaluation.measuring import Measurement
 from mrsa_gym.kernel.delays import longest_in
+from mrsa_gym.kernel.state import LOSSES
+
+_LEAST_BURST = 2  # A collision costs two packets.
 
 
 class Figure(NamedTuple):
@@ -43,12 +47,51 @@ def _delay_p95(measured: Measurement) -> float | None:
     return float(longest_in(up_to.searchsorted(0.95 * up_to[-1]))) if up_to[-1] else None
 
 
-def _loss_rate(measured: Measurement) -> float | None:
-    if not measured.sent_by_users:
-        return None
-    # The window may hand on more packets from its warm-up than it leaves behind.
-    arrived = min(measured.count("delivered").sum(), measured.count("collected").sum())
-    return float(1 - arrived / measured.sent_by_users)
+def _delay_ci95(measured: Measurement) -> Interval | None:
+    delays, delivered = (measured.samples(measured.count(name)) for name in ("delay", "delivered"))
+    if delivered.any() and not measured.scenario.has_buffers:
+        return 0.0, 0.0
+    return ratio_interval(delays, delivered, burst=1)
+
+
+def _lost(measured: Measurement) -> np.ndarray:
+    """Samples of the collected packets that never arrive.
+
+    They are counted as they are lost. What is collected less what is delivered would add the
+    packets under way at a window's ends, whose noise drowns rare losses.
+    """
+    lost = sum(measured.samples(measured.count(name)) for name in LOSSES)
+    missing = measured.samples(measured.count("collected") - measured.count("delivered"))
+    # Packets that pile up far beyond that noise are stuck, as in a relay that cannot send.
+    piled_up = missing - lost
+    is_stuck = piled_up.mean() > 2 * half_width(piled_up)
+    return missing if is_stuck else np.asarray(lost)
+
+
+class _Loss(NamedTuple):
+    rate: float | None = None
+    ci95: Interval | None = None
+
+    @classmethod
+    def among(cls, measured: Measurement, packets: np.ndarray | None) -> "_Loss":
+        """Of (stretches, envs) `packets`, which include the collected ones."""
+        if packets is None or not packets.any():
+            return cls()
+        unheard = measured.samples(np.maximum(packets - measured.count("collected"), 0))
+        lost, offered = unheard + _lost(measured), measured.samples(packets)
+        # Packets that wait together can be lost together.
+        waiting = (_delay_p95(measured) or 0) * measured.per_slot("collected")
+        low, high = ratio_interval(lost, offered, _LEAST_BURST + waiting) or (0.0, 1.0)
+        # A window may lose packets from its warm-up.
+        return cls(min(float(lost.sum() / offered.sum()), 1.0), (min(low, 1.0), min(high, 1.0)))
+
+
+def _users_loss(measured: Measurement) -> _Loss:
+    return _Loss.among(measured, measured.sent_by_users)
+
+
+def _relays_loss(measured: Measurement) -> _Loss:
+    return _Loss.among(measured, measured.count("collected"))
 
 
 def _reward(measured: Measurement) -> float:
@@ -112,7 +155,7 @@ class Evaluation:
         "The share of the users' packets that never reach the sink, those that no relay decodes "
         "included. A log lacks what no gateway heard, so there it is a share of the logged "
         "packets. None if no user sends, or if the uplink does not count its senders.",
-        _loss_rate,
+        lambda measured: _users_loss(measured).rate,
         "loss rate",
         ".2%",
         default=None,
@@ -131,11 +174,38 @@ class Evaluation:
         _reward,
         default=None,
     )
+    loss_rate_ci95: tuple[float, float] | None = _figure(
+        "The 95% confidence interval of `loss_rate`. Its upper end allows for a burst of losses "
+        "that was not seen, so it is above 0 even if nothing was lost.",
+        lambda measured: _users_loss(measured).ci95,
+        default=None,
+    )
+    delay_ci95: tuple[float, float] | None = _figure(
+        "The 95% confidence interval of `delay`. None if too little is delivered to tell.",
+        _delay_ci95,
+        default=None,
+    )
+    relay_loss_rate: float | None = _figure(
+        "The share of the collected packets that never reach the sink. None if none is collected.",
+        lambda measured: _relays_loss(measured).rate,
+        default=None,
+    )
+    relay_loss_rate_ci95: tuple[float, float] | None = _figure(
+        "Its 95% confidence interval, as for `loss_rate`.",
+        lambda measured: _relays_loss(measured).ci95,
+        default=None,
+    )
 
 
 FIGURES: dict[str, Figure] = {
     field.name: field.metadata["figure"] for field in dataclasses.fields(Evaluation)
 }
+INTERVALS: dict[str, str] = {
+    name.removesuffix("ci95").rstrip("_") or "throughput": name
+    for name in FIGURES
+    if name.endswith("ci95")
+}
+"""The figures that have a confidence interval, each with the name of that."""
 Evaluation.__doc__ = f"{inspect.getdoc(Evaluation)}\n\nAttributes:\n" + "\n".join(
     f"    {name}: {figure.meaning}" for name, figure in FIGURES.items()
 )

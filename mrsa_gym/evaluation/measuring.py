@@ -72,24 +72,27 @@ class Measurement:
     stretches: np.ndarray  # (stretches,) their lengths
     counts: np.ndarray  # (stretches, envs, counters)
     decoded: np.ndarray  # (stretches, envs, relays) the packets that each relay decoded
-    sent_by_users: int | None  # in all; None if the uplink does not say
+    sent_by_users: np.ndarray | None  # (stretches, envs); None if the uplink does not say
     delays: np.ndarray  # (bins,) the histogram of all, if the simulator counts them
+    record: int | None  # the slots of the record that the stretches go round, if there is one
 
     @classmethod
-    def of(cls, match: Match, warm_up: int, stretches: Sequence[int]) -> "Measurement":
+    def of(
+        cls, match: Match, warm_up: int, stretches: Sequence[int], record: int | None = None
+    ) -> "Measurement":
         """Play a match that has just started."""
         simulator = match.simulator
         shape = len(stretches), simulator.envs
         counts = np.zeros((*shape, len(COUNTERS)), np.int64)
         decoded = np.zeros((*shape, simulator.scenario.relays), np.int64)
-        senders, knows_senders = 0, True
+        senders, knows_senders = np.zeros(shape, np.int64), True
         match.totals(warm_up)
         simulator.state.delays.fill(0)
         for stretch, slots in enumerate(stretches):
             while slots:
                 traffic = simulator.upcoming(min(slots, STOCK))
                 decoded[stretch] += (traffic.heard >= 0).sum(axis=0, dtype=np.int16)
-                senders += int(traffic.senders.sum())
+                senders[stretch] += traffic.senders.sum(axis=0)
                 knows_senders &= bool(traffic.senders.min() >= 0)
                 counts[stretch] += match.totals(len(traffic.heard))
                 slots -= len(traffic.heard)
@@ -100,6 +103,7 @@ class Measurement:
             decoded=decoded,
             sent_by_users=senders if knows_senders else None,
             delays=simulator.state.delays.sum(axis=0),
+            record=record,
         )
 
     @property
@@ -115,6 +119,13 @@ class Measurement:
     def count(self, counter: str) -> np.ndarray:
         """(stretches, envs)"""
         return self.counts[..., COUNTERS.index(counter)]
+
+    def samples(self, sums: np.ndarray) -> np.ndarray:
+        """Independent ones, of (stretches, envs) sums: each environment, or stretch of a record."""
+        if self.record is None:
+            return sums.sum(axis=0)
+        laps = self.stretches.sum() // self.record
+        return sums.mean(axis=1).reshape(laps, -1).mean(axis=0)
 
     def per_slot(self, counter: str) -> float:
         return int(self.count(counter).sum()) / self.slots

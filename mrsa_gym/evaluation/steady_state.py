@@ -64,7 +64,7 @@ def measure(
         scenario, envs, purpose=purpose, stock=min(STOCK, size.slots), counts_delays=True
     )
     match = Match(simulator, purpose, seed, stagger=0 if length else stretches[0])
-    measured = Measurement.of(match.start(policy, centralised), warm_up, stretches)
+    measured = Measurement.of(match.start(policy, centralised), warm_up, stretches, length)
     samples = _samples(measured, length)
     # A window may hold a grant more than its share, or hand on packets from its warm-up. In the
     # long run neither the rate nor what a record holds is exceeded.

@@ -9,6 +9,7 @@ from mrsa_experiments.benchmark.comparison import compare
 from mrsa_experiments.benchmark.tables import markdown
 from mrsa_gym import Features, Scenario, evaluate, load_scenario
 from mrsa_gym.evaluation import half_width, measure
+from mrsa_gym.evaluation.intervals import ratio_interval
 from mrsa_gym.evaluation.match import Match
 from mrsa_gym.evaluation.measuring import SampleSize
 from mrsa_gym.seeds import Purpose
@@ -30,6 +31,48 @@ def test_intervals_and_paired_differences_hold_the_exact_value_19_times_in_20(se
         error = abs(lead.mean() - (exact[0] - exact[1]))
         held.append([first.ci95[0] <= exact[0] <= first.ci95[1], error <= half_width(lead)])
     assert np.mean(held, axis=0) == pytest.approx(0.95, abs=3 * (0.95 * 0.05 / 200) ** 0.5)
+
+
+@pytest.mark.parametrize("bursts", [0.5, 3, 20, 2000])
+@pytest.mark.parametrize("size", [1, 8])
+def test_an_interval_of_a_ratio_holds_for_rare_events_and_for_bursts(bursts, size):
+    random, counts = np.random.default_rng(0), np.full(16, 10_000)
+    truth, held = bursts * size / counts.sum(), []
+    for seen in random.poisson(bursts / 16, (3000, 16)):
+        totals = seen + random.negative_binomial(seen + 1e-12, 1 / size)
+        low, high = ratio_interval(totals, counts, burst=size)
+        held.append(low <= truth <= high)
+    assert 0.93 <= np.mean(held) <= (0.98 if bursts > 100 else 1)
+
+
+def test_the_intervals_of_loss_and_delay_hold_the_exact_values():
+    scenario = load_scenario("forward", relays=1, rate=1, downlink_erasure=1e-3)
+    policy, plan = baseline("forward-all", scenario), SampleSize(envs=16, warm_up=0, slots=500)
+    found = [measure(policy, scenario, plan, Purpose.EVALUATION, seed) for seed in range(100)]
+    truths = {"relay_loss_rate": 1e-3, "loss_rate": 1 - 0.999 / np.e / scenario.load}
+    for figure, truth in truths.items():
+        low, high = np.transpose([getattr(each, f"{figure}_ci95") for each in found])
+        assert np.mean((low <= truth) & (truth <= high)) >= 0.9
+        assert np.median(high - low) < 0.02
+    queue = load_scenario("forward", relays=1, rate=0.5)
+    policy, plan = baseline("forward-all", queue), SampleSize(envs=16, warm_up=100, slots=500)
+    found = [measure(policy, queue, plan, Purpose.EVALUATION, seed) for seed in range(100)]
+    low, high = np.transpose([each.delay_ci95 for each in found])
+    truth = evaluate(policy, queue, seed=100).delay
+    assert np.mean((low <= truth) & (truth <= high)) == pytest.approx(0.95, abs=0.049)
+
+
+def test_no_loss_is_counted_as_none_and_still_leaves_room_for_some():
+    scenario = load_scenario("forward", relays=1, rate=0.7, buffer=30)
+    found = evaluate(baseline("forward-all", scenario), scenario, slots=100_000)
+    assert found.relay_loss_rate == found.relay_loss_rate_ci95[0] == 0
+    assert 3 < found.relay_loss_rate_ci95[1] * found.collected * found.slots < 20
+
+
+def test_packets_that_stay_in_a_relay_without_grants_are_lost():
+    scenario = load_scenario("forward", load=0.002, rate=1, split=[1, 0], buffer=8)
+    found = evaluate(baseline("forward-all", scenario), scenario, slots=400_000)
+    assert found.loss_rate_ci95[0] < 0.3 < found.loss_rate_ci95[1] < 0.35
 
 
 @pytest.mark.parametrize(

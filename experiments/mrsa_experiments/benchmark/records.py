@@ -12,11 +12,11 @@ from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark.entries import family
 from mrsa_gym import Evaluation, Scenario
 from mrsa_gym.evaluation import half_width, interval
-from mrsa_gym.evaluation.figures import FIGURES
+from mrsa_gym.evaluation.figures import FIGURES, INTERVALS
+from mrsa_gym.evaluation.intervals import Interval
 from mrsa_gym.kernel.state import LOSSES
 from mrsa_gym.storage import Document
 
-Interval = tuple[float, float]
 Kind = Literal["paper", "rule", "agent", "own"]
 Settings = dict[str, Any]
 """Some keys of a scenario, with their values."""
@@ -114,7 +114,10 @@ class Row:
             return float(np.mean(known)) if known else None
 
         ci95 = Estimate.of([row.throughput for row in rows], (0, most)).ci95 or rows[0].ci95
-        means = {name: of(name) for name in ROW_FIGURES if name not in ("ci95", "centralised")}
+        others = ("centralised", *INTERVALS.values())
+        means = {name: of(name) for name in ROW_FIGURES if name not in others}
+        for name in INTERVALS.keys() - {"throughput"}:
+            means[INTERVALS[name]] = _interval_of_mean(rows, name)
         overspends = any(row.overspends for row in rows)
         return dataclasses.replace(
             rows[0],
@@ -130,6 +133,10 @@ class Row:
         counts = ceiling.throughput and not self.overspends
         share = self.throughput / ceiling.throughput if counts else None
         return dataclasses.replace(self, share_of_ceiling=share)
+
+    def interval(self, figure: str) -> Interval | None:
+        """None if the figure has none, or if the release that stored the row had none for it."""
+        return getattr(self, INTERVALS[figure]) if figure in INTERVALS else None
 
     @property
     def lost(self) -> float:
@@ -155,6 +162,19 @@ class Row:
     def is_users(self) -> bool:
         """Whether it is neither a baseline nor a shipped agent."""
         return self.kind == "own" or (self.kind == "agent" and family(self.policy) != "learned")
+
+
+def _interval_of_mean(rows: Sequence[Row], figure: str) -> Interval | None:
+    """Over training seeds. They all met the same traffic, so its noise does not average out."""
+    measured = [row for row in rows if getattr(row, figure) is not None]
+    ends = [row.interval(figure) for row in measured]
+    if not ends or None in ends:
+        return None
+    values = np.array([getattr(row, figure) for row in measured])
+    between_seeds = half_width(values) if len(values) > 1 else 0
+    below, above = np.hypot(np.array(ends).mean(axis=0) - values.mean(), between_seeds)
+    most = math.inf if figure == "delay" else 1.0
+    return max(float(values.mean() - below), 0.0), min(float(values.mean() + above), most)
 
 
 def label_of(rows: Sequence[Row]) -> str:

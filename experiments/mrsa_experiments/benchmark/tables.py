@@ -9,7 +9,7 @@ from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark.records import ROW_FIGURES, Results, Row, Settings, best_of
 from mrsa_experiments.terminal import print_table
 from mrsa_gym import Scenario
-from mrsa_gym.evaluation.figures import FIGURES
+from mrsa_gym.evaluation.figures import FIGURES, INTERVALS
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.storage import Document, write_atomically, write_csv, write_json
 
@@ -168,12 +168,16 @@ def markdown(results: Results) -> str:
 
 def flat(row: Row) -> Document:
     """As a line of CSV."""
-    low, high = row.ci95
-    cells = row.to_dict() | {"ci95_low": low, "ci95_high": high, "label": row.label}
+    cells = row.to_dict() | {"label": row.label}
     cells["changes"] = settings_text(row.changes)
     cells["ceiling"], cells["ceiling_method"] = row.ceiling or (None, None)
-    others = (name for name in ROW_FIGURES if name != "ci95")
-    return {column: cells[column] for column in (*_CSV_COLUMNS, *others)}
+    ends = {
+        f"{name}_{end}": value
+        for name in INTERVALS.values()
+        for end, value in zip(("low", "high"), cells[name] or (None, None), strict=True)
+    }
+    others = (name for name in ROW_FIGURES if name not in INTERVALS.values())
+    return {column: (cells | ends)[column] for column in (*_CSV_COLUMNS, *others, *ends)}
 
 
 def write_results(folder: Path, results: Results, document: Document) -> None:
