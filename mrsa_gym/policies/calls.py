@@ -1,12 +1,13 @@
 """The two forms of a policy, and calling one."""
 
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from mrsa_gym.errors import InputError
+from mrsa_gym.features import Features
 from mrsa_gym.kernel import rollout
 from mrsa_gym.policies import states, torch_calls
 from mrsa_gym.scenario import Scenario
@@ -21,7 +22,26 @@ One with memory has `initial_state(n)`, and maps `(rows, state)` to `(probabilit
 
 def scenario_for(policy: Policy, source: ScenarioLike) -> Scenario:
     """With the changes that a policy needs, such as the frames of `rlc`."""
-    return load_scenario(source, **getattr(policy, "scenario_changes", {}))
+    scenario = load_scenario(source, **getattr(policy, "scenario_changes", {}))
+    if spans := getattr(policy, "column_spans", None):
+        _check_spans(spans, Features(scenario))
+    return scenario
+
+
+def _check_spans(spans: Mapping[str, tuple[float, float] | None], features: Features) -> None:
+    """A rule that `explain` found has each column's span, or None where it does not read one."""
+    if tuple(spans) != features.names:
+        raise InputError(
+            f"this rule reads rows with the columns {', '.join(spans)}, but here they are "
+            f"{', '.join(features.names)}; give the scenario that it was made for"
+        )
+    for name, span in spans.items():
+        if span and not np.allclose(span, here := features.span(name)):
+            raise InputError(
+                f"this rule takes `{name}` to run from {span[0]:g} to {span[1]:g}, but here it "
+                f"runs from {here[0]:g} to {here[1]:g}; give the scenario that it was made for, "
+                "or change SPANS in its file"
+            )
 
 
 def has_memory(policy: Policy) -> bool:

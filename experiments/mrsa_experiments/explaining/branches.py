@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrsa_baselines.rules import words
-from mrsa_experiments.explaining.readings import COLUMN, Reader, Reading, remember, value_of
+from mrsa_experiments.explaining.readings import (
+    CLOCK,
+    COLUMN,
+    Reader,
+    Reading,
+    remember,
+    value_of,
+)
 from mrsa_gym import Features, Scenario
 from mrsa_gym.kernel.jit import compiled, indices
 from mrsa_gym.policies import Kernel, plays_kernel
@@ -66,6 +73,23 @@ class Branches:
     @property
     def kept(self) -> list[Reading]:
         return [self.readings[j] for j in self.asked if self.readings[j].kind != COLUMN]
+
+    @property
+    def read(self) -> list[int]:
+        """The places of `asked`, after the relay's if a branch names one."""
+        names_relays = any(branch.relays is not None for branch in self.branches)
+        return [RELAY, *self.asked] if names_relays else self.asked
+
+    @property
+    def column_spans(self) -> dict[str, tuple[float, float] | None]:
+        """By these, a scenario is refused in which the rule would not do what it says."""
+        features = Features(self.scenario)
+        readings = [self.readings[j] for j in self.read if self.readings[j].kind != CLOCK]
+        used = {column for reading in readings for column in (reading.column, reading.other)}
+        return {
+            name: features.span(name) if column in used else None
+            for column, name in enumerate(features.names)
+        }
 
     def in_order(self, branch: Branch) -> list[int]:
         """The places of its bounds: first what a relay senses, and then its own state."""

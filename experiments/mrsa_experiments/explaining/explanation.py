@@ -7,6 +7,7 @@ from typing import NamedTuple
 from mrsa_baselines.rules import words
 from mrsa_experiments.benchmark.records import Estimate
 from mrsa_gym import Evaluation, Scenario
+from mrsa_gym.errors import printable
 from mrsa_gym.policies import Policy
 from mrsa_gym.storage import Document, to_json
 
@@ -85,7 +86,7 @@ class Explanation:
             parts.append(["Each relay keeps:", *kept])
         parts.append(self._figure_lines())
         parts += [textwrap.wrap(note, 100) for note in self.notes]
-        return "\n\n".join("\n".join(part) for part in parts)
+        return "\n\n".join("\n".join(map(printable, part)) for part in parts)
 
     def _rule_lines(self) -> list[str]:
         leaves = "1 leaf" if self.leaves == 1 else f"{self.leaves} leaves"

@@ -1,4 +1,5 @@
 import ast
+import dataclasses
 import importlib.util
 import runpy
 from pathlib import Path
@@ -42,8 +43,8 @@ def written(explanation):
     return runpy.run_path("rule.py")["policy"]
 
 
-def test_a_rule_written_by_hand_is_found_again():
-    found = explain(by_hand, "code", slots=SLOTS)
+def test_a_rule_written_by_hand_is_found_again(found_by_hand):
+    found = found_by_hand
     assert [(line.when, line.does) for line in found.branches] == [
         ("interference", "code"),
         ("relay 1, queue below 3", "forward"),
@@ -55,6 +56,58 @@ def test_a_rule_written_by_hand_is_found_again():
     rows = FEATURES.rows(decoded=1, relay=readings[0], queue=readings[1], interference=readings[2])
     rows = rows.reshape(20, -1)
     assert written(found)(rows).tolist() == by_hand(rows).tolist()
+
+
+@pytest.fixture(scope="module")
+def found_by_hand():
+    return explain(by_hand, "code", slots=SLOTS)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"buffer": 2}, "`queue` to run from 0 to 4, but here it runs from 0 to 2"),
+        ({"buffer": 16}, "`queue`.*0 to 16"),
+        ({"relays": 3}, "`relay`"),
+        ({"field": "none"}, "with the columns"),
+    ],
+)
+def test_a_rule_is_refused_where_it_would_not_act_as_printed(found_by_hand, changes, words):
+    for rule in written(found_by_hand), found_by_hand.rule.policy:
+        with pytest.raises(InputError, match=words):
+            evaluate(rule, load_scenario("code", **changes))
+
+
+def test_a_rule_plays_where_only_columns_that_it_does_not_read_differ(found_by_hand):
+    faster = load_scenario("code", rate=1.5)
+    by_file, by_function = (
+        evaluate(p, faster, slots=100) for p in (written(found_by_hand), by_hand)
+    )
+    assert by_file == by_function
+
+
+def test_a_rule_acts_as_printed_under_another_buffer_once_it_is_told(found_by_hand):
+    larger = load_scenario("code", buffer=16)
+    rows = Features(larger).rows(decoded=1, queue=range(17))
+    with pytest.raises(ValueError, match="queue is no whole number"):
+        written(found_by_hand)(rows)
+    told = found_by_hand.source.replace("'queue': (0, 4)", "'queue': (0, 16)")
+    rule = written(dataclasses.replace(found_by_hand, source=told))
+    assert rule(rows).argmax(1).tolist() == [FORWARD] * 3 + [DROP] * 14
+    assert evaluate(rule, larger, slots=100).throughput > 0.3
+
+
+def test_a_rule_that_a_release_exported_still_plays():
+    file = Path(__file__).parents[2] / "released/rule-e259920.txt"
+    found = evaluate(runpy.run_path(str(file))["policy"], "forward", slots=SLOTS)
+    assert found.throughput == pytest.approx(0.4062, abs=0.003)
+
+
+def test_a_name_with_a_line_break_stays_in_the_files_comment():
+    named = dataclasses.replace(baseline("forward-all", "forward"), name="a\rb\0\x1b\udce9")
+    found = explain(named, "forward", leaves=1, slots=1000)
+    assert written(found)(np.zeros((1, 8))).tolist() == [[0, 1]]
+    assert all(line.isprintable() for line in str(found).split("\n"))
 
 
 def test_a_rule_with_memory_says_what_it_keeps_and_its_file_plays_alike():
