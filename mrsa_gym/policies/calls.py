@@ -59,6 +59,8 @@ def state_of(policy: Any, state: Any, relays: int, chosen: np.ndarray) -> Any:
     """Of a state for so many relays, a copy for those with the `chosen` indices."""
     if state is None:
         return None
+    if not states.arrays(state):  # It fills as it is read, as a defaultdict does, for its own n.
+        return initial_state(policy, len(chosen))
     return states.taken(state, states.relay_axes(state, relays, policy.initial_state), chosen)
 
 

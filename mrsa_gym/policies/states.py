@@ -100,11 +100,14 @@ def taken(state: Any, axes: Axes, relays: np.ndarray) -> Any:
 
 def restarted(state: Any, axes: Axes, ended: np.ndarray, initial: Any) -> Any:
     """A copy in which the relays of the mask `ended` are as in `initial`."""
+    if getattr(initial, "default_factory", None) and isinstance(state, Mapping):
+        initial = {key: initial[key] for key in state}
     fresh = arrays(initial)
     if fresh.keys() != axes.keys():
         raise InputError(
-            f"a policy's state must keep its form, but initial_state(n) has {', '.join(fresh)}, "
-            f"and the state that it returns has {', '.join(axes)}"
+            f"a policy's state must keep its form, but initial_state(n) has "
+            f"{', '.join(fresh) or 'no arrays'}, and the state that it returns has "
+            f"{', '.join(axes) or 'none'}"
         )
     return mapped(lambda name, array: _overwritten(array, axes[name], ended, fresh[name]), state)
 
@@ -118,7 +121,7 @@ def _overwritten(array: Any, axis: int, mask: np.ndarray, fresh: Any) -> Any:
         import torch
 
         fresh = torch.as_tensor(fresh).to(array)
-    result[chosen] = fresh[chosen]
+    result[chosen] = fresh[chosen] if np.ndim(fresh) else fresh
     return result
 
 

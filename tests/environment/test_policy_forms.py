@@ -114,6 +114,29 @@ def test_a_player_forgets_all_of_the_state_of_the_relays_that_ended(form):
     assert [player(rows).tolist() for _ in range(2)] == [[1, 0], [0, 1]]
 
 
+@pytest.mark.parametrize("default", [np.zeros, lambda n: 0.0])
+def test_a_defaultdict_may_fill_as_it_is_read(default):
+    class Lazy:
+        def initial_state(self, n):
+            return collections.defaultdict(lambda: default(n))
+
+        def __call__(self, rows, state):
+            state["count"] = state["count"] + rows[:, 0]
+            forward = state["count"] % 2 == 1
+            return np.column_stack([~forward, forward]), state
+
+    class Eager(Lazy):
+        def initial_state(self, n):
+            return {"count": np.zeros(n)}
+
+    assert not is_centralised(Lazy(), FORWARD)
+    assert played(Lazy(), "convention") == played(Eager(), "convention")
+    player, rows = Player(Lazy()), np.ones((2, WIDTH))
+    assert player(rows).tolist() == [1, 1]
+    player.reset([True, False])
+    assert player(rows).tolist() == [1, 0]
+
+
 def test_a_state_that_changes_its_form_is_named():
     class Grows(Counter):
         def __call__(self, rows, state):
