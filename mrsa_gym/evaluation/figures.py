@@ -43,8 +43,26 @@ def _delay(measured: Measurement) -> float | None:
 
 
 def _delay_p95(measured: Measurement) -> float | None:
-    up_to = measured.delays.cumsum()
-    return float(longest_in(up_to.searchsorted(0.95 * up_to[-1]))) if up_to[-1] else None
+    up_to = measured.delays.sum(axis=(0, 1)).cumsum()
+    return float(longest_in(up_to.searchsorted(0.95 * up_to[-1]))) if up_to.any() else None
+
+
+def _delay_p95_ci95(measured: Measurement) -> Interval | None:
+    """From the first delay that 95% of the packets may keep, to the first that they surely do."""
+    if (delay := _delay_p95(measured)) is None:
+        return None
+    if not measured.scenario.has_buffers:
+        return 0.0, 0.0
+    delivered = measured.delays.sum(axis=-1)
+    longer = delivered[..., None] - measured.delays.cumsum(axis=-1)
+    counts, low = measured.samples(delivered), delay
+    for number in range(longer.shape[-1]):
+        share = ratio_interval(measured.samples(longer[..., number]), counts, burst=1)
+        if share and share[0] <= 0.05:
+            low = min(low, float(longest_in(number)))
+        if share and share[1] <= 0.05:
+            return low, float(longest_in(number))
+    return None
 
 
 def _delay_ci95(measured: Measurement) -> Interval | None:
@@ -184,6 +202,9 @@ class Evaluation:
         "The 95% confidence interval of `delay`. None if too little is delivered to tell.",
         _delay_ci95,
         default=None,
+    )
+    delay_p95_ci95: tuple[float, float] | None = _figure(
+        "The same for `delay_p95`.", _delay_p95_ci95, default=None
     )
     relay_loss_rate: float | None = _figure(
         "The share of the collected packets that never reach the sink. None if none is collected.",

@@ -73,7 +73,7 @@ class Measurement:
     counts: np.ndarray  # (stretches, envs, counters)
     decoded: np.ndarray  # (stretches, envs, relays) the packets that each relay decoded
     sent_by_users: np.ndarray | None  # (stretches, envs); None if the uplink does not say
-    delays: np.ndarray  # (bins,) the histogram of all, if the simulator counts them
+    delays: np.ndarray  # (stretches, envs, bins) histograms, if the simulator counts them
     record: int | None  # the slots of the record that the stretches go round, if there is one
 
     @classmethod
@@ -87,8 +87,9 @@ class Measurement:
         decoded = np.zeros((*shape, simulator.scenario.relays), np.int64)
         senders, knows_senders = np.zeros(shape, np.int64), True
         match.totals(warm_up)
-        simulator.state.delays.fill(0)
+        delays = []
         for stretch, slots in enumerate(stretches):
+            simulator.state.delays.fill(0)
             while slots:
                 traffic = simulator.upcoming(min(slots, STOCK))
                 decoded[stretch] += (traffic.heard >= 0).sum(axis=0, dtype=np.int16)
@@ -96,13 +97,16 @@ class Measurement:
                 knows_senders &= bool(traffic.senders.min() >= 0)
                 counts[stretch] += match.totals(len(traffic.heard))
                 slots -= len(traffic.heard)
+            used = np.flatnonzero(simulator.state.delays.any(axis=0)).max(initial=-1) + 1
+            delays.append(simulator.state.delays[:, :used].astype(np.int64))
+        bins = max(each.shape[1] for each in delays)
         return cls(
             scenario=simulator.scenario,
             stretches=np.array(stretches),
             counts=counts,
             decoded=decoded,
             sent_by_users=senders if knows_senders else None,
-            delays=simulator.state.delays.sum(axis=0),
+            delays=np.array([np.pad(each, [(0, 0), (0, bins - each.shape[1])]) for each in delays]),
             record=record,
         )
 

@@ -45,7 +45,7 @@ def test_an_interval_of_a_ratio_holds_for_rare_events_and_for_bursts(bursts, siz
     assert 0.93 <= np.mean(held) <= (0.98 if bursts > 100 else 1)
 
 
-def test_the_intervals_of_loss_and_delay_hold_the_exact_values():
+def test_the_intervals_of_loss_and_delay_hold_the_truth():
     scenario = load_scenario("forward", relays=1, rate=1, downlink_erasure=1e-3)
     policy, plan = baseline("forward-all", scenario), SampleSize(envs=16, warm_up=0, slots=500)
     found = [measure(policy, scenario, plan, Purpose.EVALUATION, seed) for seed in range(100)]
@@ -57,9 +57,12 @@ def test_the_intervals_of_loss_and_delay_hold_the_exact_values():
     queue = load_scenario("forward", relays=1, rate=0.5)
     policy, plan = baseline("forward-all", queue), SampleSize(envs=16, warm_up=100, slots=500)
     found = [measure(policy, queue, plan, Purpose.EVALUATION, seed) for seed in range(100)]
-    low, high = np.transpose([each.delay_ci95 for each in found])
-    truth = evaluate(policy, queue, seed=100).delay
-    assert np.mean((low <= truth) & (truth <= high)) == pytest.approx(0.95, abs=0.049)
+    long_run = evaluate(policy, queue, seed=100)
+    for figure in "delay", "delay_p95":
+        low, high = np.transpose([getattr(each, f"{figure}_ci95") for each in found])
+        truth = getattr(long_run, figure)
+        assert np.mean((low <= truth) & (truth <= high)) >= 0.9
+        assert np.median(high - low) < 0.25 * truth
 
 
 def test_no_loss_is_counted_as_none_and_still_leaves_room_for_some():
