@@ -10,8 +10,14 @@ from mrsa_gym.errors import printable
 
 __all__ = ["for_markdown", "for_picture", "printable"]
 
-# Within a word, an underscore marks nothing.
-_MARKS = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")
+_MARKS = re.compile(
+    r"""[\\`|~$]
+    | (?<![^\W_])_ | _(?![^\W_])  # Within a word, an underscore marks nothing.
+    | (?<!\ )\* | \*(?=\S)        # Nor does a star that stands alone.
+    | \](?=[(\[:])                # Nor do brackets, as of an interval, that lead nowhere.
+    """,
+    re.VERBOSE,
+)
 
 
 def for_markdown(text: str) -> str:

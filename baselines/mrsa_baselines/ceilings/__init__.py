@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterator
 
+from mrsa_baselines.ceilings.capacity import sent_once
 from mrsa_baselines.ceilings.effort import Ceiling, program_is_small
 from mrsa_baselines.ceilings.hindsight import hindsight
 from mrsa_baselines.ceilings.lagrangian import lagrangian
@@ -23,7 +24,8 @@ def ceiling(scenario: ScenarioLike = "code") -> Ceiling:
 
     | Method             | Applies to                                                     |
     |--------------------|----------------------------------------------------------------|
-    | `capacity`         | everything: the rate, or what the relays collect               |
+    | `capacity`         | everything: what the relays collect and their links carry      |
+    | `sent once`        | other uplinks, if an erased packet is neither coded nor resent |
     | `without coding`   | the on-off uplink without a field: the linear program          |
     | `best set`         | the on-off uplink and a contended downlink                     |
     | `told the regime`  | either of these two under weather                              |
@@ -52,12 +54,14 @@ def _lowest(scenario: Scenario, log: Uplink | None) -> Ceiling:
     carried, planned = scenario.schedule.most_arriving, None
     if scenario.has_buffers:
         carried = float(relay_rates(scenario) @ (1 - scenario.schedule.erasures))
-        capacity, planned = min(capacity, carried), hindsight(scenario)
+        planned = hindsight(scenario)
         if planned and not (formulas or log):
             capacity = carried  # What the relays collect is only an estimate here.
     found = [Ceiling(capacity, "capacity")]
     if formulas and not scenario.field:
         found += _without_coding(scenario, formulas.switches, carried)
+    elif scenario.schedule.is_lossy and not (scenario.field or scenario.schedule.repeats):
+        found.append(Ceiling(sent_once(scenario), "sent once"))
     if planned:
         found.append(planned)
     return min(found, key=lambda bound: round(bound.throughput, 8))  # A tie goes to the plainer.

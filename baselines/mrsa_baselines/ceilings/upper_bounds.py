@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrsa_baselines.ceilings.capacity import capacity
 from mrsa_baselines.ceilings.effort import program_is_small
 from mrsa_baselines.ceilings.told_senders import best_sets
 from mrsa_baselines.rules import contention
@@ -23,7 +24,8 @@ class Bounds(NamedTuple):
     uplink_throughput: float
     """S_ul, the distinct packets that the relays decode."""
     capacity: float
-    """min(R, S_ul), where R counts only the transmissions that can reach the sink."""
+    """The most that can reach the sink, at each relay's rate and over each link's erasures. In the
+    paper's model, at its split or an equal one, that is min(R, S_ul)."""
     uncoded: float | None
     """The most that relays deliver without coding, with unbounded buffers and a free split. Under
     weather they are told the regime. None on an uplink without formulas, or if the linear program
@@ -31,7 +33,7 @@ class Bounds(NamedTuple):
 
 
 def bounds(scenario: ScenarioLike = "code") -> Bounds:
-    """The bounds that hold for any buffers and any split. `ceiling` is tighter.
+    """The bounds that hold for any buffers. `ceiling` is tighter.
 
     They come from formulas on the on-off and the switching uplink. Otherwise they are measured:
     for a log, on the part that is scored.
@@ -40,9 +42,10 @@ def bounds(scenario: ScenarioLike = "code") -> Bounds:
         scenario: A `Scenario`, a name from the suite or a TOML file.
 
     Returns:
-        `uplink_throughput`, the distinct packets that the relays decode; `capacity`, the smaller of
-        that and what the downlink can carry; and `uncoded`, the optimum without coding, or None
-        without formulas or if the linear program is too large.
+        `uplink_throughput`, the distinct packets that the relays decode; `capacity`, the most of
+        them that the downlink can carry, at each relay's rate and even under central control; and
+        `uncoded`, the optimum without coding at the best split, or None without formulas or if the
+        linear program is too large.
 
     >>> np.round(bounds("code"), 4)
     array([0.545 , 0.545 , 0.5193])
@@ -56,7 +59,7 @@ def collected_and_capacity(scenario: Scenario) -> tuple[float, float]:
     _SUPPORT.require(scenario, "the bounds' formula")
     uplink = scenario.source.for_purpose(Purpose.EVALUATION)
     collected = float(np.sum(uplink.added_throughput(scenario.relays)))
-    return collected, min(scenario.schedule.most_arriving, collected)
+    return collected, capacity(scenario, collected)
 
 
 def uncoded(scenario: Scenario) -> float | None:

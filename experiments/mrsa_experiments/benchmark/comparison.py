@@ -7,9 +7,11 @@ from typing import Any
 
 from mrsa_agents import Agent
 from mrsa_baselines import Entry, NoExactValue, baseline, bounds, ceiling, exact_throughput
+from mrsa_baselines.ceilings.capacity import capacity
 from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.records import Agents, Estimate, Kind, Method, Results, Row
+from mrsa_experiments.benchmark.starving import starving
 from mrsa_gym import Evaluation, InputError, Scenario, load_scenario
 from mrsa_gym.evaluation import SLOTS, measure
 from mrsa_gym.evaluation.measuring import SampleSize, warm_up_notice
@@ -116,6 +118,7 @@ def compare(
         if len(trained) > 1
         else None,
         top,
+        starving(scenario, floor, size, seed),
     )
 
 
@@ -199,6 +202,4 @@ def _bounds(scenario: Scenario, measured: Evaluation) -> Bounds:
     if scenario.formulas:
         return bounds(scenario)
     # Without a formula, what was collected from this very traffic is the tightest figure.
-    return Bounds(
-        measured.collected, min(scenario.schedule.most_arriving, measured.collected), None
-    )
+    return Bounds(measured.collected, capacity(scenario, measured.collected), None)

@@ -8,10 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mrsa_agents.training.checkpoints import CurvePoint
-from mrsa_baselines.support import is_papers_model
-from mrsa_baselines.theory import optimal_sfp
 from mrsa_experiments.benchmark.records import Results, Row, best_of
-from mrsa_experiments.plotting import BOUND, COLOURS, THROUGHPUT, figure, plain, spreads, style
+from mrsa_experiments.escaping import for_picture
+from mrsa_experiments.plotting import BOUND, COLOURS, THROUGHPUT, figure, spreads, style
 
 _WIDE = (7.6, 4.2)
 _HEADLINE = "paper's policy", "best rule", "agent"
@@ -29,14 +28,16 @@ def plot_results(folder: Path, results: Results) -> None:
     with figure(folder / "throughput-rate.png", size=_WIDE) as drawing:
         axes = drawing.subplots()
         _draw_points(axes, results, "rate_used")
-        used = [scenario.rate, *(row.rate_used for row in results.results)]
-        rates = np.linspace(0.9 * min(used), 1.1 * max(used), 200)
-        collected = results.bounds.uplink_throughput
-        arriving = rates * (1 - scenario.schedule.erasures.min())
-        axes.plot(rates, np.minimum(arriving, collected), label="capacity", **BOUND)
-        if is_papers_model(scenario):
-            best = optimal_sfp(rates, scenario.relays, scenario.sensing, *scenario.channel)
-            axes.plot(rates, best.throughput, "--", label="bound without coding", **BOUND)
+        if scenario.has_budget:
+            # Each rate has a ceiling of its own.
+            tops = {
+                (row.rate_used, row.ceiling.throughput) for row in results.results if row.ceiling
+            }
+            tops.add((scenario.rate, results.ceiling.throughput))
+            name = "ceiling at that rate"
+            axes.plot(*zip(*tops, strict=True), "_", markersize=16, label=name, **BOUND)
+        else:
+            _draw_ceiling(axes, results)
         axes.set(xlabel="rate used (packets per slot)", ylabel=THROUGHPUT)
         drawing.legend(loc="outside right upper")
 
@@ -52,7 +53,7 @@ def plot_learning(
         starts = np.array([_start_of(point, last_plain) for point in curve])
         for start in dict.fromkeys(starts.tolist()):
             part, alpha = starts == start, 1 if start == starts[-1] else 0.35
-            name = f"training from {plain(start)}"
+            name = f"training from {for_picture(start)}"
             axes.plot(steps[part], throughput[part], color=COLOURS[0], alpha=alpha, label=name)
 
         rows = results.results
@@ -62,7 +63,10 @@ def plot_learning(
         for number, (name, row) in enumerate(shown.items(), start=1):
             axes.axhline(row.throughput, color=COLOURS[number], linewidth=1.2, label=name)
         for row in (row for row in rows if row.kind == "agent"):
-            point, name = (steps[-1], row.throughput, spreads([row])), f"final {plain(row.label)}"
+            point, name = (
+                (steps[-1], row.throughput, spreads([row])),
+                f"final {for_picture(row.label)}",
+            )
             axes.errorbar(*point, fmt="*", color="black", markersize=10, label=name)
         _draw_ceiling(axes, results)
 
@@ -92,7 +96,9 @@ def plot_suite(path: Path, scenarios: dict[str, Results]) -> None:
             errors = scale * spreads(list(rows.values()))
             # Side by side within a scenario's line, since equal shares would hide each other.
             places = np.array(list(rows)) + 0.7 * ((number + 0.5) / len(series) - 0.5)
-            axes.errorbar(shares, places, xerr=errors, ls="", label=plain(name), **style(number))
+            axes.errorbar(
+                shares, places, xerr=errors, ls="", label=for_picture(name), **style(number)
+            )
         axes.axvline(100, label="ceiling", **BOUND)
         names = (f"{name} ({each.ceiling.throughput:.3f})" for name, each in scenarios.items())
         axes.set_yticks(range(len(scenarios)), names)
@@ -112,7 +118,7 @@ def _start_of(point: CurvePoint, last_plain: float) -> str:
 def _draw_points(axes: Axes, results: Results, column: str) -> None:
     for number, row in enumerate(results.results):
         if (place := getattr(row, column)) is not None:
-            spread, name = spreads([row]), plain(row.label)
+            spread, name = spreads([row]), for_picture(row.label)
             axes.errorbar(place, row.throughput, spread, ls="", ms=7, label=name, **style(number))
 
 

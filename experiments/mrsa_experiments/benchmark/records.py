@@ -10,6 +10,7 @@ import numpy as np
 from mrsa_baselines.ceilings import Ceiling
 from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark.entries import family
+from mrsa_experiments.benchmark.starving import Starving
 from mrsa_gym import Evaluation, Scenario
 from mrsa_gym.evaluation import half_width, interval
 from mrsa_gym.evaluation.figures import FIGURES, INTERVALS
@@ -225,6 +226,7 @@ class Results:
     results: list[Row]
     agents: Agents | None
     ceiling: Ceiling
+    starving: Starving | None = None
 
     @property
     def headline(self) -> Headline:

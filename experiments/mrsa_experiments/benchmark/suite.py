@@ -10,7 +10,7 @@ from mrsa_experiments.benchmark.comparison import compare, fit
 from mrsa_experiments.benchmark.records import Results
 from mrsa_experiments.benchmark.tables import markdown_table, number, with_interval
 from mrsa_experiments.processes import pool
-from mrsa_experiments.terminal import print_table, progress_bar
+from mrsa_experiments.terminal import print_lines, print_table, progress_bar
 from mrsa_gym import load_scenario
 from mrsa_gym.scenario.presets import SUITE
 from mrsa_gym.storage import write_atomically, write_csv, write_json
@@ -40,7 +40,7 @@ def print_suite(suite: Suite) -> None:
         tables.print_results(results)
     print("\nAll scenarios, in packets per slot:\n")
     print_table(*_summary(suite))
-    print("", *_remarks(suite), sep="\n")
+    print_lines("", *_remarks(suite))
 
 
 def write_suite(folder: Path, suite: Suite) -> None:
@@ -55,14 +55,13 @@ def write_suite(folder: Path, suite: Suite) -> None:
     write_csv(folder / "suite.csv", rows)
     write_atomically(folder / "suite.md", markdown(suite))
     plot_suite(folder / "suite.png", suite)
-    print(f"\nThe results and the figure are in {folder}.")
+    print_lines("", f"The results and the figure are in {folder}.")
 
 
 def markdown(suite: Suite) -> str:
-    remarks = "".join(f"- {line}\n" for line in _remarks(suite))
     parts = (
         markdown_table(*_summary(suite)),
-        remarks,
+        tables.markdown_list(_remarks(suite)),
         markdown_table(_COSTS_HEADER, _costs(suite)),
     )
     return "\n".join(parts)

@@ -7,7 +7,9 @@ from typing import Any
 from mrsa_baselines.ceilings import Ceiling
 from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark.records import ROW_FIGURES, Results, Row, Settings, best_of
-from mrsa_experiments.terminal import print_table
+from mrsa_experiments.benchmark.starving import Starving
+from mrsa_experiments.escaping import for_markdown
+from mrsa_experiments.terminal import print_lines, print_table
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation.figures import FIGURES, INTERVALS
 from mrsa_gym.seeds import Purpose
@@ -18,7 +20,7 @@ _SEPARATORS = "/", " & ", "; "  # between numbers, between lists, and between li
 
 _SHOWN = {name: figure for name, figure in FIGURES.items() if figure.heading}
 HEADER = (
-    "policy", "throughput", "exact", "of ceiling", "of capacity", "lost", "buffer",
+    "policy", "throughput", "exact", "of ceiling", "lost", "buffer",
     *(str(figure.heading) for figure in _SHOWN.values()),
 )  # fmt: skip
 # Programs may read these by their place, so any other figure comes after them.
@@ -69,18 +71,16 @@ def scenario_text(scenario: Scenario) -> str:
 
 
 def _lines(results: Results) -> list[list[str]]:
-    return [_cells(row, results.bounds.capacity) for row in results.results]
+    return [_cells(row) for row in results.results]
 
 
-def _cells(row: Row, capacity: float) -> list[str]:
-    """Every row's shares are of the same two bounds, so that they rank as the throughputs do."""
-    of_capacity = row.throughput / capacity if capacity and not row.overspends else None
+def _cells(row: Row) -> list[str]:
+    """Every row's share is of the same ceiling, so that they rank as the throughputs do."""
     return [
         row.label,
         with_interval(row.throughput, row.ci95),
         number(row.exact),
         number(row.share_of_ceiling, ".1%"),
-        number(of_capacity, ".1%"),
         number(row.lost),
         number(row.memory, "d"),
         *(number(getattr(row, name), figure.style) for name, figure in _SHOWN.items()),
@@ -94,10 +94,12 @@ def notes(results: Results) -> list[str]:
     lines = [
         f"Packets per slot over {method.slots:,} slots, with 95% intervals from "
         f"{method.samples} {source}. Buffer is in packets per relay, and delay in slots.",
-        f"Bounds: {_bounds_text(results.bounds)}.",
         f"Ceiling: {_ceiling_text(results.ceiling)}, "
         "which no decentralised policy exceeds with these settings.",
+        f"Other bounds: {_bounds_text(results.bounds, results.scenario)}.",
     ]
+    if results.starving:
+        lines.append(starving_remark(results.starving))
     lines += [*filter(None, [method.warm_up_notice]), *log_remarks(results.scenario)]
     lines += held_out_remarks(rows)
     for row in rows:
@@ -110,14 +112,28 @@ def notes(results: Results) -> list[str]:
             lines.append(
                 f"{row.policy} is the rule {row.fell_back_on}, which training did not beat."
             )
-        if row.bounds_at_rate_used and (row.overspends or row.kind in ("agent", "own")):
-            bounds = _bounds_text(row.bounds_at_rate_used)
-            lines.append(f"At the rate that {row.label} uses: {bounds}.")
+        if (
+            row.bounds_at_rate_used
+            and row.ceiling
+            and (row.overspends or row.kind in ("agent", "own"))
+        ):
+            lines.append(
+                f"At the rate that {row.label} uses, the ceiling is {_ceiling_text(row.ceiling)}."
+            )
     for reason in dict.fromkeys(filter(None, (row.not_exact_because for row in rows))):
         names = [row.label for row in rows if row.not_exact_because == reason]
         whose = "" if len(names) == len(rows) else f" for {', '.join(names)}"
         lines.append(f"No exact value{whose}: {reason}.")
     return lines + _differences(rows) + _agents(results)
+
+
+def starving_remark(found: Starving) -> str:
+    return (
+        f"This split starves relay {found.relay} while others leave grants unused: its rate is "
+        f"{found.rate:.3f}, and all that it decodes takes {found.needed:.3f} on average. With "
+        f"--split {found.better_split}, sfp delivers {found.better_throughput:.4f} in place of "
+        f"{found.throughput:.4f}."
+    )
 
 
 def log_remarks(scenario: Scenario) -> list[str]:
@@ -146,24 +162,25 @@ def held_out_remarks(rows: Iterable[Row]) -> list[str]:
 
 
 def print_results(results: Results) -> None:
-    print(f"\n{scenario_text(results.scenario)}\n")
+    print_lines("", scenario_text(results.scenario), "")
     print_table(HEADER, _lines(results))
-    print("", *notes(results), sep="\n")
+    print_lines("", *notes(results))
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [
-        header,
-        ["---"] * len(header),
-        *([cell.replace("|", r"\|") for cell in row] for row in rows),
-    ]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    """Every cell is shown as it is, so give text and no Markdown."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(map(for_markdown, line))} |\n" for line in lines)
+
+
+def markdown_list(lines: Iterable[str]) -> str:
+    return "".join(f"- {for_markdown(line)}\n" for line in lines)
 
 
 def markdown(results: Results) -> str:
     table = markdown_table(HEADER, _lines(results))
-    bullets = "".join(f"- {line}\n" for line in notes(results))
-    return f"{scenario_text(results.scenario)}\n\n{table}\n{bullets}"
+    heading = for_markdown(scenario_text(results.scenario))
+    return f"{heading}\n\n{table}\n{markdown_list(notes(results))}"
 
 
 def flat(row: Row) -> Document:
@@ -190,9 +207,14 @@ def _ceiling_text(ceiling: Ceiling) -> str:
     return f"{ceiling.throughput:.4f} ({ceiling.method})"
 
 
-def _bounds_text(bounds: Bounds) -> str:
-    uncoded = "" if bounds.uncoded is None else f", without coding {bounds.uncoded:.4f}"
-    return f"capacity {bounds.capacity:.4f}{uncoded}"
+def _bounds_text(bounds: Bounds, scenario: Scenario) -> str:
+    """Each with what it would take to reach it, so that none suggests a gain here."""
+    if not scenario.has_buffers:
+        return f"capacity {bounds.capacity:.4f} for relays that are told what else gets through"
+    text = f"capacity {bounds.capacity:.4f} with coding and unbounded buffers"
+    if bounds.uncoded is not None:
+        text += f"; without coding {bounds.uncoded:.4f} with unbounded buffers at the best split"
+    return text
 
 
 def _differences(rows: list[Row]) -> list[str]:

@@ -58,7 +58,7 @@ def _beyond_the_paper(scenario: Scenario, switches: bool) -> Document:
         "rates": overlaps.rates(table).tolist(),
     }
     found = {"scenario": scenario.to_dict(), "uplink_throughput": collected, "capacity": capacity}
-    lines: Document = {"all relays decode, S_ul": collected, "capacity": capacity}
+    lines: Document = {"all relays decode, S_ul": collected, "capacity, with any code": capacity}
     if switches:
         found["told_throughput"] = uncoded
         lines["best SFP without memory"] = optimum["throughput"]
@@ -130,7 +130,7 @@ def _print(scenario: Scenario, found: Document) -> None:
         ("all relays decode, S_ul", listing([found["uplink_throughput"]])),
         ("peak of S_ul", f"{peak['throughput']:.4f} at load {peak['load']:.4f}"),
         ("loss rate", f"{found['loss_rate']:.4g}"),
-        ("capacity, min(R, S_ul)", listing([found["capacity"]])),
+        ("capacity at a free split, min(R, S_ul)", listing([found["capacity"]])),
         ("rates of the relays", listing(found["rates"])),
         ("least rate of any 1, 2, ... relays", listing(found["rate_bounds"])),
         ("the rates meet those bounds", "yes" if found["rates_suffice"] else "no"),

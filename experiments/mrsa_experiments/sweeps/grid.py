@@ -13,6 +13,7 @@ from mrsa_experiments.sweeps.cells import CarriedLog, Cell
 from mrsa_gym import Features, InputError, Scenario
 from mrsa_gym.errors import unknown
 from mrsa_gym.scenario import KEYS
+from mrsa_gym.storage import to_json
 
 MOST_CELLS = 100_000
 AGENT = "agent"
@@ -48,7 +49,9 @@ class Sweep:
             if scenario.log not in logs:
                 Features(scenario)  # A log that cannot be read should fail once, not in each cell.
                 logs[scenario.log] = CarriedLog.of(scenario.log)
-            in_force = scenario.to_dict() | learning
+            # `to_dict` leaves out some keys at their default.
+            in_force = {key: to_json(getattr(scenario, key)) for key in point if key in KEYS}
+            in_force |= scenario.to_dict() | learning
             cell = Cell(
                 scenario,
                 {key: in_force.get(key) for key in point},
