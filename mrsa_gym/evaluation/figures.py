@@ -116,6 +116,13 @@ def _reward(measured: Measurement) -> float:
     return float(measured.rewards.sum() / measured.slots)
 
 
+def _reward_ci95(measured: Measurement) -> Interval | None:
+    rewards = measured.rewards
+    slots = np.broadcast_to(measured.stretches[:, None], rewards.shape)
+    spread = half_width(measured.samples(rewards) / measured.samples(slots))
+    return (_reward(measured) - spread, _reward(measured) + spread) if spread < np.inf else None
+
+
 @dataclasses.dataclass(frozen=True)
 class Evaluation:
     """What `evaluate` measures: means per slot, summed over the relays, unless stated.
@@ -215,6 +222,9 @@ class Evaluation:
         "Its 95% confidence interval, as for `loss_rate`.",
         lambda measured: _relays_loss(measured).ci95,
         default=None,
+    )
+    reward_ci95: tuple[float, float] | None = _figure(
+        "The 95% confidence interval of `reward`.", _reward_ci95, default=None
     )
 
 

@@ -58,7 +58,7 @@ def test_the_intervals_of_loss_and_delay_hold_the_truth():
     policy, plan = baseline("forward-all", queue), SampleSize(envs=16, warm_up=100, slots=500)
     found = [measure(policy, queue, plan, Purpose.EVALUATION, seed) for seed in range(100)]
     long_run = evaluate(policy, queue, seed=100)
-    for figure in "delay", "delay_p95":
+    for figure in "delay", "delay_p95", "reward":
         low, high = np.transpose([getattr(each, f"{figure}_ci95") for each in found])
         truth = getattr(long_run, figure)
         assert np.mean((low <= truth) & (truth <= high)) >= 0.9

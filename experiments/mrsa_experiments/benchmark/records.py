@@ -174,8 +174,9 @@ def _interval_of_mean(rows: Sequence[Row], figure: str) -> Interval | None:
     values = np.array([getattr(row, figure) for row in measured])
     between_seeds = half_width(values) if len(values) > 1 else 0
     below, above = np.hypot(np.array(ends).mean(axis=0) - values.mean(), between_seeds)
+    least = -math.inf if figure == "reward" else 0.0
     most = 1.0 if figure.endswith("loss_rate") else math.inf
-    return max(float(values.mean() - below), 0.0), min(float(values.mean() + above), most)
+    return max(float(values.mean() - below), least), min(float(values.mean() + above), most)
 
 
 def label_of(rows: Sequence[Row]) -> str:
