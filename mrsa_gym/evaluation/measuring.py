@@ -9,6 +9,7 @@ import numpy as np
 
 from mrsa_gym.evaluation.match import Match
 from mrsa_gym.inputs import limits, values
+from mrsa_gym.kernel.reward import reward_of
 from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.simulator.allocation import bytes_per_env
@@ -118,7 +119,7 @@ class Measurement:
     @property
     def rewards(self) -> np.ndarray:
         """(stretches, envs)"""
-        return self.count("delivered") - (self.scenario.price or 0) * self.count("sent")
+        return reward_of(self.count("delivered"), self.count("sent"), self.scenario.price or 0)
 
     def count(self, counter: str) -> np.ndarray:
         """(stretches, envs)"""

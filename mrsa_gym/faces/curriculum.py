@@ -7,9 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrsa_gym.errors import InputError
-from mrsa_gym.scenario import KEYS, Scenario
+from mrsa_gym.scenario import KEYS
 from mrsa_gym.scenario.loading import load_scenario
-from mrsa_gym.scenario.presets import SUITE
 from mrsa_gym.simulator import Simulator
 
 SETTINGS = KEYS | {
@@ -116,10 +115,10 @@ class Curriculum(SettingsAsAttributes):
         purpose = keys.pop("purpose", latest.purpose)
         scenario = load_scenario(keys.pop("scenario", latest.scenario), **keys)
         # How long episodes last is the learner's choice, so it outlives a change of network.
-        names_horizon = "horizon" in keys or _has_own_horizon(scenario)
-        if _has_own_horizon(latest.scenario) and not names_horizon:
+        names_horizon = "horizon" in keys or scenario._has_own_horizon
+        if latest.scenario._has_own_horizon and not names_horizon:
             scenario = scenario.replace(horizon=latest.scenario.horizon)
-        autoreset = bool(now.state.rules["autoreset"][0])
+        autoreset = bool(now.state.structure["autoreset"][0])
         new = Simulator(scenario, now.envs, autoreset=autoreset, purpose=purpose)
         for what, before, after in (
             ("relays", now.scenario.relays, scenario.relays),
@@ -150,15 +149,6 @@ class Curriculum(SettingsAsAttributes):
         if self._next:
             self._next.take_over(self._simulator)
             self._simulator, self._next = self._next, None
-
-
-def _has_own_horizon(scenario: Scenario) -> bool:
-    """Whether the user gave its horizon, and not a default or a named scenario."""
-    is_from_suite = any(
-        preset.get("horizon") == scenario.horizon and all(map(scenario.was_given, preset))
-        for preset in SUITE.values()
-    )
-    return scenario.was_given("horizon") and not is_from_suite
 
 
 class BatchSettings(SettingsAsAttributes):

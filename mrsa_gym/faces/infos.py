@@ -1,5 +1,6 @@
 """The info of a batch: as Gymnasium's dict of arrays, and as a list with a dict for each env."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -36,31 +37,18 @@ def finals(rows: np.ndarray, tallies: np.ndarray, ended: np.ndarray) -> Info:
 def as_list(info: Info, views: int) -> list[Info]:
     """A dict for each environment, where each network stands behind `views` of them in a row."""
     columns = np.array([info[name] for name in COUNTERS])[:, ::views].tolist()
-    # Spelled out, since that is much quicker than `dict(zip(COUNTERS, counted))`.
-    networks = [
-        {
-            "collected": a,
-            "sent": b,
-            "delivered": c,
-            "duplicate": d,
-            "dropped": e,
-            "overflowed": f,
-            "expired": g,
-            "idle_grants": h,
-            "delay": i,
-            "pending": j,
-            "stored": k,
-            "erased": m,
-            "collided": n,
-            "lost_in_transit": o,
-        }
-        for a, b, c, d, e, f, g, h, i, j, k, m, n, o in zip(*columns, strict=True)
-    ]
+    networks = list(map(_info_of, zip(*columns, strict=True)))
     infos = networks * views
     for view in range(views):
-        infos[view::views] = map(dict.copy, networks) if view else networks
+        infos[view::views] = map(dict.copy, networks)
     _hand_out({name: info[name] for name in info.keys() - _KEYS}, infos)
     return infos
+
+
+@functools.lru_cache(maxsize=4096)
+def _info_of(counted: tuple[int, ...]) -> Info:
+    """The same few counts recur, and copying a dict is much quicker than making one."""
+    return dict(zip(COUNTERS, counted, strict=True))
 
 
 def _hand_out(added: Info, infos: list[Info]) -> None:

@@ -20,13 +20,13 @@ def accumulate(
 ) -> None:
     """Add a packet to every cell that the queue does not fill, with a coefficient for each."""
     relay = world.relays[k]
-    cells = world.rules.buffer - relay.queued
+    cells = world.structure.buffer - relay.queued
     term = accumulators.terms[world.number, k, pool_place(world, coding, k, relay.pooled)]
     term.draw, term.opened = world.env.coefficients, cells - relay.cells
     world.env.coefficients += cells
     relay.cells = cells
     push_pool(world, coding, k, index)
-    relay.uncovered = min(relay.uncovered, UNCOVERED_BUFFERS * world.rules.buffer)
+    relay.uncovered = min(relay.uncovered, UNCOVERED_BUFFERS * world.structure.buffer)
 
 
 @inlined

@@ -15,7 +15,7 @@ def ring_place(length: int, head: int, offset: int) -> int:
 
 @inlined
 def queue_place(world: World, k: int, offset: int) -> int:
-    return ring_place(world.rules.buffer, world.relays[k].queue_head, offset)
+    return ring_place(world.structure.buffer, world.relays[k].queue_head, offset)
 
 
 @inlined

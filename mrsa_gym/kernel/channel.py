@@ -6,13 +6,14 @@ policies meet the same ones.
 
 import numpy as np
 
+from mrsa_gym.kernel.entries import entry_of
 from mrsa_gym.kernel.jit import inlined
 from mrsa_gym.kernel.random import random_bits, random_fraction
-from mrsa_gym.kernel.state import ARRIVED, COLLIDED, ERASED, Channel, World
+from mrsa_gym.kernel.state import ARRIVED, COLLIDED, ERASED, DownlinkChannel, World
 
 
 @inlined
-def open_slot(world: World, channel: Channel | None) -> bool:
+def open_slot(world: World, channel: DownlinkChannel | None) -> bool:
     """Move the erasures on to this slot. Returns whether its transmissions collide."""
     if channel is None:
         return False
@@ -26,7 +27,9 @@ def open_slot(world: World, channel: Channel | None) -> bool:
 
 
 @inlined
-def carry(world: World, channel: Channel | None, k: int, number: int, collision: bool) -> int:
+def carry(
+    world: World, channel: DownlinkChannel | None, k: int, number: int, collision: bool
+) -> int:
     """ARRIVED, ERASED or COLLIDED. An erased transmission disturbs no other."""
     if channel is None:
         return ARRIVED
@@ -40,10 +43,11 @@ def carry(world: World, channel: Channel | None, k: int, number: int, collision:
 
 
 @inlined
-def _is_erased(world: World, channel: Channel, k: int, number: int) -> bool:
-    if channel.erasures[k] == 0:
+def _is_erased(world: World, channel: DownlinkChannel, k: int, number: int) -> bool:
+    erasure = channel.erasures[entry_of(channel.erasures, world.number), k]
+    if erasure == 0:
         return False
     # The inverted key starts a stream apart from that of the coding coefficients.
     env = world.env
     key = random_bits(~np.uint64(env.key), env.channel_slots * world.relay_count + k)
-    return random_fraction(key, number) < channel.erasures[k]
+    return random_fraction(key, number) < erasure

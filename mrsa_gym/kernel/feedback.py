@@ -1,7 +1,7 @@
 """Feed back: what a relay learns of its own transmission, and what it does about it."""
 
 from mrsa_gym.kernel.jit import inlined
-from mrsa_gym.kernel.state import ARRIVED, AT_ONCE, COLLIDED, ERASED, Channel, World
+from mrsa_gym.kernel.state import ARRIVED, AT_ONCE, COLLIDED, ERASED, DownlinkChannel, World
 
 
 @inlined
@@ -15,8 +15,8 @@ def failed(outcome: int) -> bool:
 
 
 @inlined
-def sends_again(world: World, channel: Channel | None, outcome: int) -> bool:
+def sends_again(world: World, channel: DownlinkChannel | None, outcome: int) -> bool:
     """Whether what was sent stays for the next grant. That takes a buffer, and being told."""
     if channel is None:
         return False
-    return channel.acknowledges and failed(outcome) and world.rules.timing != AT_ONCE
+    return channel.acknowledges and failed(outcome) and world.structure.timing != AT_ONCE

@@ -33,7 +33,7 @@ def summarise(
 ) -> None:
     """Add to `out`, which is zero, of shape (envs, len(OF_NETWORK) + relays * len(OF_RELAY))."""
     for number in range(len(state.envs)):
-        world = world_of(state, tallies, number, len(state.links))
+        world = world_of(state, tallies, number, state.relays.shape[1])
         heard = state.heard[world.env.cursor, number]
         out[number, 0] = world.env.pending
         if coding is not None:
@@ -63,7 +63,7 @@ def _count_pool(
     world: World, coding: Coding, accumulators: Accumulators | None, k: int, own: np.ndarray
 ) -> None:
     relay = world.relays[k]
-    lease = world.rules.buffer - relay.queued - relay.pooled if accumulators is None else 0
+    lease = world.structure.buffer - relay.queued - relay.pooled if accumulators is None else 0
     for offset in range(relay.pooled):
         if accumulators is None:
             lease += 1

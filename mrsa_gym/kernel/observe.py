@@ -16,7 +16,7 @@ from mrsa_gym.kernel.columns import (
 )
 from mrsa_gym.kernel.feedback import arrived, failed
 from mrsa_gym.kernel.jit import inlined
-from mrsa_gym.kernel.state import Accumulators, Channel, Coding, Parts, State, World
+from mrsa_gym.kernel.state import Accumulators, Coding, DownlinkChannel, Parts, State, World
 
 _PLAIN, _POOL, _FEEDBACK = places(PLAIN), places(POOL), places(FEEDBACK)
 _ACCUMULATORS = places(ACCUMULATORS)
@@ -39,7 +39,7 @@ def observe(state: State, world: World, parts: Parts, senses: int, rows: np.ndar
 def _plain(world: World, k: int, decoded: bool, row: np.ndarray) -> int:
     relay, link = world.relays[k], world.links[k]
     row[_PLAIN.decoded] = decoded
-    row[_PLAIN.queue] = np.float32(relay.queued) * world.rules.per_cell
+    row[_PLAIN.queue] = np.float32(relay.queued) * world.structure.per_cell
     row[_PLAIN.next_grant] = np.float32(relay.wait) * link.per_wait
     row[_PLAIN.credit] = np.float32(relay.credit) * link.per_credit
     row[_PLAIN.turn] = world.env.turn == link.turn
@@ -66,7 +66,7 @@ def _coded(
 
 @inlined
 def _pool(world: World, k: int, row: np.ndarray, first: int) -> int:
-    relay, per_cell = world.relays[k], world.rules.per_cell
+    relay, per_cell = world.relays[k], world.structure.per_cell
     row[first + _POOL.pool] = np.float32(relay.pooled) * per_cell
     row[first + _POOL.uncovered] = np.float32(relay.uncovered) * per_cell
     row[first + _POOL.fresh] = np.float32(relay.fresh) * per_cell
@@ -86,11 +86,13 @@ def _accumulators(world: World, k: int, row: np.ndarray, first: int) -> int:
 @inlined
 def _share(world: World, packets: int, buffers: int) -> np.float32:
     """Of so many buffers, and at most 1."""
-    return min(np.float32(packets) * world.rules.per_cell / np.float32(buffers), np.float32(1))
+    return min(np.float32(packets) * world.structure.per_cell / np.float32(buffers), np.float32(1))
 
 
 @inlined
-def _feedback(world: World, channel: Channel | None, k: int, row: np.ndarray, first: int) -> int:
+def _feedback(
+    world: World, channel: DownlinkChannel | None, k: int, row: np.ndarray, first: int
+) -> int:
     if channel is None:
         return 0
     if not channel.acknowledges:

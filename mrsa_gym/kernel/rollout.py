@@ -51,7 +51,7 @@ def roll_out(
     worker: Worker,
 ) -> None:
     """The worker counts tiles. `step` and `decide` are pointers, so they compile only once."""
-    relays = len(state.links)
+    relays = state.relays.shape[1]
     chunk = first_chunk(worker)
     while chunk != NO_CHUNK:
         for tile in envs_of(worker, chunk):

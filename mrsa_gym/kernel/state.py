@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from mrsa_gym.kernel.entries import entry_of
 from mrsa_gym.kernel.fields import Field
 from mrsa_gym.kernel.interpreted import Fields
 from mrsa_gym.kernel.jit import INTERPRETED, inlined
@@ -35,7 +36,7 @@ def _record(**fields: str) -> np.dtype:
     return np.dtype((Fields, record)) if INTERPRETED else record
 
 
-RULES = _record(
+STRUCTURE = _record(
     horizon="i8",
     deadline="i8",
     price="f8",
@@ -125,8 +126,8 @@ TALLY = _record(**dict.fromkeys(COUNTERS, "i4"))
 
 
 class State(NamedTuple):
-    rules: np.ndarray  # (1,) RULES
-    links: np.ndarray  # (relays,) LINK
+    structure: np.ndarray  # (1,) STRUCTURE
+    links: np.ndarray  # (envs or 1, relays) LINK
     envs: np.ndarray  # (envs,) ENV
     relays: np.ndarray  # (envs, relays) RELAY
     packets: np.ndarray  # (envs, records) PACKET
@@ -153,10 +154,10 @@ class Accumulators(NamedTuple):
     most_pending: int  # the packets that are followed where no deadline limits them
 
 
-class Channel(NamedTuple):
+class DownlinkChannel(NamedTuple):
     """A downlink on which a transmission can fail, or is answered."""
 
-    erasures: np.ndarray  # (relays,)
+    erasures: np.ndarray  # (envs or 1, relays)
     is_contended: bool
     acknowledges: bool
 
@@ -169,7 +170,7 @@ class Parts(NamedTuple):
 
     coding: Coding | None
     accumulators: Accumulators | None
-    channel: Channel | None
+    channel: DownlinkChannel | None
 
 
 class Outputs(NamedTuple):
@@ -184,7 +185,7 @@ class World(NamedTuple):
 
     number: int
     relay_count: int
-    rules: Record
+    structure: Record
     links: np.ndarray  # (relays,)
     env: Record
     relays: np.ndarray  # (relays,)
@@ -200,8 +201,8 @@ def world_of(state: State, tallies: np.ndarray, number: int, relays: int) -> Wor
     return World(
         number,
         relays,
-        state.rules[0],
-        state.links,
+        state.structure[0],
+        state.links[entry_of(state.links, number)],
         state.envs[number],
         state.relays[number],
         state.packets[number],

@@ -7,6 +7,7 @@ from mrsa_gym.kernel.grants import slots_to_grant
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.observe import observe
 from mrsa_gym.kernel.packets import clear_packets, new_packet
+from mrsa_gym.kernel.reward import reward_of
 from mrsa_gym.kernel.sharing import NO_CHUNK, Worker, envs_of, first_chunk, is_caller, next_chunk
 from mrsa_gym.kernel.sink import clear_sink, expire_unknowns, give_up_oldest
 from mrsa_gym.kernel.state import (
@@ -16,6 +17,7 @@ from mrsa_gym.kernel.state import (
     OBSERVE,
     PLAY,
     SILENT,
+    TALLY,
     Accumulators,
     Coding,
     Outputs,
@@ -30,6 +32,7 @@ from mrsa_gym.kernel.transmit import cells_in_use, expire_buffers, make_room, st
 
 # What `relay.packet` holds until some relay stores the packet.
 _UNWANTED, _WITHOUT_ROOM = -1, -2
+_NO_COUNTS = np.zeros(1, TALLY)
 
 
 @compiled
@@ -42,19 +45,20 @@ def step(
     worker: Worker,
 ) -> bool:
     """Advance the worker's environments. With any wrong action, do nothing and return False."""
-    if is_caller(worker) and not _are_allowed(actions, worker, state.rules[0].actions):
+    if is_caller(worker) and not _are_allowed(actions, worker, state.structure[0].actions):
         return False
     relays, senses = unpacked(sizes)
     chunk = first_chunk(worker)
     while chunk != NO_CHUNK:
         for number in envs_of(worker, chunk):
+            out.tallies[number] = _NO_COUNTS[0]
             world = world_of(state, out.tallies, number, relays)
             _advance(world, parts, state.heard[world.env.cursor, number], actions[number])
             observe(state, world, parts, senses, out.rows[number])
-            reward = world.tally.delivered - world.rules.price * world.tally.sent
+            reward = reward_of(world.tally.delivered, world.tally.sent, world.structure.price)
             out.rewards[number] = reward
             world.env.earned += reward
-            out.truncated[number] = world.env.slot >= world.rules.horizon
+            out.truncated[number] = world.env.slot >= world.structure.horizon
         chunk = next_chunk(worker, chunk)
     return True
 
@@ -62,8 +66,9 @@ def step(
 @inlined
 def _advance(world: World, parts: Parts, heard: np.ndarray, actions: np.ndarray) -> None:
     env = world.env
-    _clear_tally(world)
-    if env.order == PLAY and not (world.rules.autoreset and env.slot >= world.rules.horizon):
+    if env.order == PLAY and not (
+        world.structure.autoreset and env.slot >= world.structure.horizon
+    ):
         _apply_actions(world, parts, heard, actions)
         use_downlink(world, parts)
         _end_slot(world, parts.coding, parts.accumulators)
@@ -107,15 +112,15 @@ def _apply_actions(world: World, parts: Parts, heard: np.ndarray, actions: np.nd
 
 @inlined
 def _end_slot(world: World, coding: Coding | None, accumulators: Accumulators | None) -> None:
-    env, rules = world.env, world.rules
+    env, structure = world.env, world.structure
     stored = 0
     for k in range(world.relay_count):
         stored += cells_in_use(world.relays[k], coding, accumulators)
     world.tally.stored = stored
 
-    deadline = rules.deadline
-    if rules.timing == FRAME:
-        env.frame_slot = env.frame_slot + 1 if env.frame_slot + 1 < rules.buffer else 0
+    deadline = structure.deadline
+    if structure.timing == FRAME:
+        env.frame_slot = env.frame_slot + 1 if env.frame_slot + 1 < structure.buffer else 0
         deadline = NO_DEADLINE if env.frame_slot else 0
     if deadline != NO_DEADLINE:
         expire_buffers(world, coding, accumulators, deadline)
@@ -140,11 +145,3 @@ def _start_episode(world: World, coding: Coding | None) -> None:
         relay.credit = relay.queued = relay.pooled = relay.cells = relay.uncovered = relay.fresh = 0
         relay.wait = slots_to_grant(world, k)
         relay.outcome = SILENT
-
-
-@inlined
-def _clear_tally(world: World) -> None:
-    tally = world.tally
-    tally.collected = tally.sent = tally.delivered = tally.duplicate = tally.dropped = 0
-    tally.overflowed = tally.expired = tally.idle_grants = tally.delay = 0
-    tally.pending = tally.stored = tally.erased = tally.collided = tally.lost_in_transit = 0

@@ -28,7 +28,7 @@ def make_room(
     """Whether relay k can take a packet. What is coded gives way to it."""
     if coding is not None:
         _make_room_in_coder(world, coding, accumulators, k, action)
-    return world.relays[k].queued < world.rules.buffer
+    return world.relays[k].queued < world.structure.buffer
 
 
 @inlined
@@ -96,7 +96,9 @@ def _make_room_in_coder(
     world: World, coding: Coding, accumulators: Accumulators | None, k: int, action: int
 ) -> None:
     relay = world.relays[k]
-    is_full = relay.pooled > 0 and cells_in_use(relay, coding, accumulators) == world.rules.buffer
+    is_full = (
+        relay.pooled > 0 and cells_in_use(relay, coding, accumulators) == world.structure.buffer
+    )
     if accumulators is None:
         if is_full:
             world.tally.overflowed += release(world, pop_pool(world, coding, k))

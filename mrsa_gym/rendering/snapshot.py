@@ -63,7 +63,7 @@ def snapshot(simulator: Simulator, env: int) -> Snapshot:
     coding, accumulators, _ = simulator.parts
     record = state.envs[env]
     played = record["cursor"] - 1, env
-    heard = state.heard[played].tolist() if record["slot"] else [-1] * len(state.links)
+    heard = state.heard[played].tolist() if record["slot"] else [-1] * state.relays.shape[1]
     senders = int(simulator.block.senders[played]) if record["slot"] else 0
     letters = {first: chr(ord("A") + n) for n, first in enumerate(sorted(set(heard) - {-1}))}
 

@@ -42,7 +42,10 @@ def load_scenario(source: ScenarioLike = None, /, **changes: Any) -> Scenario:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a name, a TOML file, a dict or a Scenario, not {source!r}")
     if (preset := _PRESETS.get(str(source).lower())) is not None:
-        return Scenario(**(preset | changes))
+        scenario = Scenario(**(preset | changes))
+        if "horizon" not in changes:
+            scenario._disown_horizon()
+        return scenario
     spec = gymnasium.registry.get(str(source))
     if spec and spec.entry_point == ENTRY_POINT:
         registered = {key: value for key, value in spec.kwargs.items() if key in KEYS}

@@ -87,7 +87,10 @@ class Scenario:
 
     def replace(self, **changes: Any) -> Scenario:
         """A copy with the keys in `changes`. A default that follows another key follows anew."""
-        return Scenario(**(self._settings() | changes))
+        scenario = Scenario(**(self._settings() | changes))
+        if "horizon" not in changes and not self._has_own_horizon:
+            scenario._disown_horizon()
+        return scenario
 
     def was_given(self, key: str) -> bool:
         """Whether `key` was set, and not left to its default."""
@@ -185,6 +188,14 @@ class Scenario:
     def channel(self) -> tuple[float, Any]:
         """The load and erasure of an on-off uplink, in the order that the formulas take them."""
         return self.load or 0, self.erasure
+
+    @property
+    def _has_own_horizon(self) -> bool:
+        """Whether the user gave the horizon, and not a default or a named scenario."""
+        return self.was_given("horizon") and not vars(self).get("_horizon_is_preset")
+
+    def _disown_horizon(self) -> None:
+        vars(self)["_horizon_is_preset"] = True
 
     def _settings(self) -> dict[str, Any]:
         return {name: self._spelled(name) for name in vars(self)["_given"]}

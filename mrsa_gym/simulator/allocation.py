@@ -39,8 +39,8 @@ def allocate(
         name: _zeros((envs, *shape), dtype) for name, (shape, dtype) in _layout(scenario).items()
     }
     state = kernel.State(
-        _rules(scenario, autoreset),
-        _links(scenario),
+        _structure(scenario, autoreset),
+        _links(scenario)[None],
         **{name: arrays.pop(name) for name in ("envs", "relays", "packets", "queues")},
         heard=block.heard,
         sensed=block.sensed,
@@ -65,11 +65,13 @@ def most_pending(scenario: Scenario) -> int:
     return scenario.relays * (longest_header(scenario) + scenario.buffer)
 
 
-def _channel(scenario: Scenario) -> kernel.Channel | None:
+def _channel(scenario: Scenario) -> kernel.DownlinkChannel | None:
     downlink = scenario.schedule
     if not (downlink.is_lossy or downlink.is_contended or scenario.has_feedback):
         return None
-    return kernel.Channel(downlink.erasures, downlink.is_contended, scenario.has_feedback)
+    return kernel.DownlinkChannel(
+        downlink.erasures[None], downlink.is_contended, scenario.has_feedback
+    )
 
 
 def _zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -111,17 +113,17 @@ def _layout(scenario: Scenario) -> Layout:
     }
 
 
-def _rules(scenario: Scenario, autoreset: bool) -> np.ndarray:
-    rules = np.zeros(1, kernel.RULES)
-    rules["horizon"] = scenario.episode_slots
-    rules["deadline"] = kernel.NO_DEADLINE if scenario.deadline is None else scenario.deadline
-    rules["price"] = scenario.price or 0
-    rules["buffer"] = scenario.buffer
-    rules["timing"] = scenario.schedule.timing
-    rules["actions"] = scenario.actions
-    rules["autoreset"] = autoreset
-    rules["per_cell"] = _reciprocal(np.array(scenario.buffer))
-    return rules
+def _structure(scenario: Scenario, autoreset: bool) -> np.ndarray:
+    structure = np.zeros(1, kernel.STRUCTURE)
+    structure["horizon"] = scenario.episode_slots
+    structure["deadline"] = kernel.NO_DEADLINE if scenario.deadline is None else scenario.deadline
+    structure["price"] = scenario.price or 0
+    structure["buffer"] = scenario.buffer
+    structure["timing"] = scenario.schedule.timing
+    structure["actions"] = scenario.actions
+    structure["autoreset"] = autoreset
+    structure["per_cell"] = _reciprocal(np.array(scenario.buffer))
+    return structure
 
 
 def _links(scenario: Scenario) -> np.ndarray:

@@ -6,21 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mrsa_gym.kernel import threads
+from mrsa_gym.kernel.entries import entry_of
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.random import random_fraction
 from mrsa_gym.kernel.sharing import NO_CHUNK, Worker, envs_of, first_chunk, next_chunk
 from mrsa_gym.kernel.state import Sizes, sizes_of, unpacked
 from mrsa_gym.uplinks.base import Block, Feed
+from mrsa_gym.uplinks.on_off_tables import Tables
 
 # Enough slots to hide the cost of a call, and few enough to stay in the processor's cache.
 _SLOTS_PER_FILL = 2**14
 
 
-class Tables(NamedTuple):
-    keep: np.ndarray  # (regimes, counts) Walker's alias method: the chance of keeping a count,
-    choices: np.ndarray  # (regimes, counts, 2) that count, and the one to take otherwise
-    spacing: np.ndarray  # (regimes, counts, relays) 1 / the chance of decoding one given packet
-    sensed: np.ndarray  # (counts, senses)
+class _Model(NamedTuple):
+    tables: Tables  # of each environment, or one for all
+    sensed: np.ndarray  # (counts of senders, senses)
     dwell: float
 
 
@@ -32,11 +32,12 @@ class _Streams(NamedTuple):
 
 
 class OnOffFeed(Feed):
-    def __init__(self, tables: Tables, envs: int) -> None:
+    def __init__(self, tables: Tables, dwell: float, sensing: int, envs: int) -> None:
         self.slots = int(np.clip(_SLOTS_PER_FILL // envs, 8, 1024))
-        self.switches = math.isfinite(tables.dwell)
+        self.switches = math.isfinite(dwell)
         relays = tables.spacing.shape[-1]
-        self._tables, self._sizes = tables, sizes_of(relays, tables.sensed.shape[-1])
+        self._model = _Model(tables, _sensed(tables.keep.shape[-1], sensing), dwell)
+        self._sizes = sizes_of(relays, self._model.sensed.shape[-1])
         self._streams = _Streams(
             np.zeros(envs, np.uint64),
             np.zeros(envs, np.int64),
@@ -46,30 +47,24 @@ class OnOffFeed(Feed):
 
     def seed(self, env: int, key: int) -> None:
         self._streams.keys[env], self._streams.drawn[env] = key, 0
-        self._streams.regime[env] = key % len(self._tables.keep)
+        self._streams.regime[env] = key % self._model.tables.keep.shape[1]
 
     def fill(self, block: Block, regimes: np.ndarray, chosen: np.ndarray) -> None:
         arrays = self._streams, block, regimes if self.switches else None, chosen
-        threads.run(_fill, len(chosen), self._tables, self._sizes, *arrays)
+        threads.run(_fill, len(chosen), self._model, self._sizes, *arrays)
 
 
-def alias_tables(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`Tables.keep` and `Tables.choices` for one distribution in each row."""
-    keeps = probabilities * probabilities.shape[1]
-    choices = np.stack([np.indices(keeps.shape, np.uint16)[1]] * 2, axis=-1)
-    for keep, alias in zip(keeps, choices[..., 1], strict=True):
-        poor, rich = np.flatnonzero(keep < 1).tolist(), np.flatnonzero(keep >= 1).tolist()
-        while poor and rich:
-            taker, giver = poor.pop(), rich.pop()
-            alias[taker] = giver
-            keep[giver] -= 1 - keep[taker]
-            (poor if keep[giver] < 1 else rich).append(giver)
-    return keeps, choices
+def _sensed(counts: int, sensing: int) -> np.ndarray:
+    others = np.maximum(np.arange(counts) - 1, 0)[:, None]
+    sensed = [np.minimum(others, min(sensing, 1))]
+    if sensing > 1:
+        sensed.append(np.minimum(others, sensing) / sensing)
+    return np.hstack(sensed).astype(np.float32)
 
 
 @compiled
 def _fill(
-    tables: Tables,
+    model: _Model,
     sizes: Sizes,
     streams: _Streams,
     block: Block,
@@ -87,8 +82,8 @@ def _fill(
                 if chosen[env]:
                     regime = np.uint8(0)
                     if regimes is not None:
-                        regime = regimes[slot, env] = _next_regime(tables, streams, env)
-                    _decide(tables, sizes, streams.fractions, regime, traffic, env)
+                        regime = regimes[slot, env] = _next_regime(model, streams, env)
+                    _decide(model, sizes, streams.fractions, regime, traffic, env)
         chunk = next_chunk(worker, chunk)
 
 
@@ -104,29 +99,31 @@ def _draw_fractions(streams: _Streams, chosen: np.ndarray, envs: range) -> None:
 
 
 @inlined
-def _next_regime(tables: Tables, streams: _Streams, env: int) -> np.uint8:
-    leaving = streams.fractions[-1, env] * tables.dwell
+def _next_regime(model: _Model, streams: _Streams, env: int) -> np.uint8:
+    leaving = streams.fractions[-1, env] * model.dwell
     if leaving < 1:  # and then it is uniform on [0, 1)
-        count = len(tables.keep)
+        count = model.tables.keep.shape[1]
         streams.regime[env] = (streams.regime[env] + 1 + int(leaving * (count - 1))) % count
     return streams.regime[env]
 
 
 @inlined
 def _decide(
-    tables: Tables, sizes: Sizes, fractions: np.ndarray, regime: np.uint8, traffic: Block, env: int
+    model: _Model, sizes: Sizes, fractions: np.ndarray, regime: np.uint8, traffic: Block, env: int
 ) -> None:
     relays, senses = unpacked(sizes)
-    position = fractions[0, env] * tables.keep.shape[1]
+    tables = model.tables
+    own = entry_of(tables.widths, env)
+    position = fractions[0, env] * tables.widths[own]
     column = np.uint16(position)
-    is_alias = np.uint8(position - column >= tables.keep[regime, column])
-    senders = traffic.senders[env] = tables.choices[regime, column, is_alias]
+    is_alias = np.uint8(position - column >= tables.keep[own, regime, column])
+    senders = traffic.senders[env] = tables.choices[own, regime, column, is_alias]
     for k in range(relays):
         # Decoding packet 0, 1, ... are disjoint events of equal probability.
-        packet = np.floor(fractions[1 + k, env] * tables.spacing[regime, senders, k])
+        packet = np.floor(fractions[1 + k, env] * tables.spacing[own, regime, senders, k])
         fractions[1 + k, env], first = packet, k
         for earlier in range(k):
             first = min(first, earlier if fractions[1 + earlier, env] == packet else k)
         traffic.heard[env, k] = first | -np.int64(packet >= senders)
         for sense in range(senses):
-            traffic.sensed[env, k, sense] = tables.sensed[senders, sense]
+            traffic.sensed[env, k, sense] = model.sensed[senders, sense]

@@ -191,6 +191,8 @@ def test_a_near_miss_is_noticed_beneath_gymnasiums_wrappers():
         (ID, {"horizon": 50}, {"scenario": mrsa_gym.Scenario(horizon=1000)}, 1000),
         (ID, {"horizon": 50}, {"horizon": None}, 1000),
         ("mrsa/Weather-v0", {"horizon": 50}, {"scenario": "weather"}, 50),
+        ("mrsa/Weather-v0", {"horizon": 5000}, {"scenario": OWN_WEATHER}, 5000),
+        ("mrsa/Weather-v0", {"dwell": 100}, {"scenario": OWN_WEATHER}, 1000),
         ("mrsa/Weather-v0", {}, {"scenario": OWN_WEATHER}, 1000),
         ("mrsa/Priced-v0", OWN_WEATHER, {"scenario": "weather"}, 5000),
     ],
