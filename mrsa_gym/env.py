@@ -6,11 +6,12 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from mrsa_gym.faces.curriculum import Curriculum, settings_in
+from mrsa_gym.faces.attributes import settings_in
+from mrsa_gym.faces.curriculum import Curriculum
 from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
-from mrsa_gym.seeds import PurposeLike
+from mrsa_gym.seeds import PurposeLike, checked_generator
 from mrsa_gym.simulator import Simulator
 
 _read_tally = struct.Struct(f"{len(COUNTERS)}i").unpack  # twice as fast as numpy's `item`
@@ -42,7 +43,7 @@ class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
         purpose: "training" and "tuning" confine a gateway log to its earlier 70%, and "evaluation"
             to the rest. None replays all of it. A random channel serves every purpose alike.
         **changes: Keys of `Scenario`. Each is also an attribute, and what is set there holds from
-            the next reset.
+            the next reset. With a range, each episode draws its own network, as `networks` shows.
     """
 
     metadata = METADATA
@@ -62,6 +63,16 @@ class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
         self.state_names = self._simulator.state_names
         self.observation_space = self._simulator.features.space
         self.action_space = self._simulator.action_space()
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it gives the environment another future, from the next step or reset on."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, random: np.random.Generator) -> None:
+        self._simulator.seed({0: checked_generator(random)})
+        self._np_random, self._np_random_seed = random, -1
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -11,7 +11,7 @@ from gymnasium.spaces import Box, Discrete, Tuple
 from gymnasium.wrappers import TimeLimit
 
 from mrsa_gym.env import RelayEnv
-from mrsa_gym.faces.curriculum import SettingsAsAttributes
+from mrsa_gym.faces.attributes import SettingsAsAttributes
 from mrsa_gym.faces.infos import Info
 from mrsa_gym.inputs import values
 from mrsa_gym.scenario.loading import ScenarioLike

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mrsa_gym.errors import InputError, unknown
+from mrsa_gym.inputs.ranges import ends_of
 from mrsa_gym.kernel import columns
 from mrsa_gym.kernel.columns import DECODED
 from mrsa_gym.scenario import Scenario
@@ -65,7 +66,12 @@ class Features:
     array([0, 3])
     """
 
+    _rate_scale_varies = False
+
     def __init__(self, scenario: Scenario) -> None:
+        if scenario.is_family:
+            self._rate_scale_varies = ends_of(scenario.rate)[1] > max(1, ends_of(scenario.rate)[0])
+            scenario = scenario.middle
         own = {column.name: _scale(column.unit, scenario) for column in _own_columns(scenario)}
         senses = scenario.source.senses
         if taken := own.keys() & senses.keys():
@@ -102,6 +108,11 @@ class Features:
     def _column(self, name: str) -> Scale:
         if name not in self._columns:
             raise unknown("feature", name, self.names)
+        if name == "rate" and self._rate_scale_varies:
+            raise InputError(
+                "in this family the scale of the column rate depends on the draw; "
+                "read it with the Features of one of env.unwrapped.networks"
+            )
         return self._columns[name]
 
 

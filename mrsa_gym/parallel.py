@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Discrete
 
 from mrsa_gym.env import RelayEnv
 from mrsa_gym.errors import InputError, unknown
-from mrsa_gym.faces.curriculum import SettingsAsAttributes
+from mrsa_gym.faces.attributes import SettingsAsAttributes
 from mrsa_gym.scenario.loading import ScenarioLike
 
 try:
@@ -44,6 +44,18 @@ class RelayParallelEnv(SettingsAsAttributes, ParallelEnv):
         }
         self._rows = np.zeros((env.scenario.relays, len(env.feature_names)), np.float32)
         self.state_space = Box(0, np.inf, (self._rows.size + len(env.state_names),), np.float32)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return self._inner.np_random
+
+    @np_random.setter
+    def np_random(self, random: np.random.Generator) -> None:
+        self._inner.np_random = random
+
+    @property
+    def np_random_seed(self) -> int:
+        return self._inner.np_random_seed
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]

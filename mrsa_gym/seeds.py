@@ -2,6 +2,8 @@
 
 import enum
 
+import numpy as np
+
 from mrsa_gym.inputs import limits, values
 
 
@@ -26,3 +28,9 @@ PurposeLike = Purpose | str | None
 def first_seed(purpose: Purpose, seed: int) -> int:
     """The seed of environment 0; the next 2**64 belong to the same purpose and `seed`."""
     return (int(purpose) << 96) + (values.whole("seed", seed, 0, limits.SEED) << 64)
+
+
+def checked_generator(random: object) -> np.random.Generator:
+    if not isinstance(random, np.random.Generator):
+        raise values.refusal("np_random", "a generator, as from numpy.random.default_rng", random)
+    return random

@@ -49,17 +49,19 @@ def split_mix(key, count):
     return bits ^ bits >> 31
 
 
-def coefficients(key, order):
-    for count in itertools.count():
+def coefficients(key, order, first):
+    for count in itertools.count(first):
         yield (split_mix(key, count) >> 16) * order >> 48
 
 
 class SlowSimulator:
-    def __init__(self, scenario, rates, key):
+    def __init__(self, scenario, rates, key, coefficients_drawn=0, slots_drawn=0):
+        """The last two say how far earlier episodes have used the streams of `key`."""
+        self.slots_drawn = slots_drawn
         self.scenario = scenario
         self.frame = scenario.buffer if scenario.downlink == "frame" else 1
         self.relays = [Relay(rate) for rate in rates]
-        self.coefficients = coefficients(key, scenario.field or 2)
+        self.coefficients = coefficients(key, scenario.field or 2, coefficients_drawn)
         self.decoder = Decoder(scenario.field) if scenario.field else None
         self.pending = set()
         self.header = limits.HEADER + 4 * scenario.buffer
@@ -135,7 +137,8 @@ class SlowSimulator:
     def is_erased(self, k, number):
         """Transmission `number` of relay k in this slot."""
         erasure = self.scenario.downlink_erasure
-        stream = split_mix(2**64 - 1 - self.key, (self.slot + 1) * len(self.relays) + k)
+        slot = self.slots_drawn + self.slot + 1
+        stream = split_mix(2**64 - 1 - self.key, slot * len(self.relays) + k)
         chance = erasure[k] if isinstance(erasure, tuple) else erasure
         return (split_mix(stream, number) >> 11) / 2**53 < chance
 

@@ -18,7 +18,7 @@ from mrsa_gym import Features, InputError, Scenario, storage
 from mrsa_gym.errors import unknown
 from mrsa_gym.policies import Kernel, plays_kernel
 from mrsa_gym.scenario.downlinks import OPTIONS
-from mrsa_gym.scenario.presets import SUITE
+from mrsa_gym.scenario.presets import NAMED
 
 AGENT_FILE = "agent.safetensors"
 SHIPPED = Path(__file__).parent / "shipped"
@@ -132,12 +132,12 @@ def load(name_or_folder: str | os.PathLike[str]) -> Agent:
     """
     path = Path(name_or_folder)
     name, _, seed = str(name_or_folder).partition(":")
-    if isinstance(name_or_folder, str) and name_or_folder.removesuffix(BEST_SPLIT) in SUITE:
+    if isinstance(name_or_folder, str) and name_or_folder.removesuffix(BEST_SPLIT) in NAMED:
         name, is_split, _ = name_or_folder.partition(BEST_SPLIT)
         file = "best-split" if is_split else f"seed-{best_seed(name)}"
         if not (path := SHIPPED / name / f"{file}.safetensors").exists():
             raise InputError(f"{name} has no fixed split; leave {BEST_SPLIT} out")
-    elif isinstance(name_or_folder, str) and name in SUITE:
+    elif isinstance(name_or_folder, str) and name in NAMED:
         seed = seed or str(best_seed(name))
         if seed not in (seeds := list(map(str, shipped_seeds(name)))):
             raise unknown("training seed", seed, seeds)
@@ -147,7 +147,7 @@ def load(name_or_folder: str | os.PathLike[str]) -> Agent:
         if not path.exists():
             raise InputError(f"{path.parent} holds no {AGENT_FILE}; give a folder of `mrsa train`")
     elif not path.exists():
-        raise unknown("agent", str(name_or_folder), [*SUITE, "a run folder"])
+        raise unknown("agent", str(name_or_folder), [*NAMED, "a run folder"])
     elif path.suffix == ".zip":
         raise InputError(
             f"{path} looks like a pickled model, which can run code; if you trust it, "

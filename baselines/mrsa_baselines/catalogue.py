@@ -21,6 +21,7 @@ _ROUGH_SLOTS, _NEAR = 400_000, 0.995
 # A search may starve a gateway that the later traffic needs. A small gain is not worth that risk.
 _WORTH_A_SPLIT = 1.005
 _SPLITS = ("own-split", "best-split")
+MIDDLE = "@middle"
 
 
 def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
@@ -30,7 +31,8 @@ def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
 
     Args:
         name: One of the above. The ending `@own-split` changes the rate split to that of the
-            optimal SFP, and `@best-split` to the best that a search finds for the policy.
+            optimal SFP, and `@best-split` to the best that a search finds for the policy. A
+            family needs the last ending `@middle`, which fits it once, to the middle of the ranges.
         scenario: A `Scenario`, a name from the suite or a TOML file.
 
     Returns:
@@ -41,16 +43,21 @@ def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
     {'buffer': 10, 'downlink': 'frame', 'deadline': None}
     """
     scenario = load_scenario(scenario)
-    family, split = parse_name(name)
-    if lack := _listing(family).support.lack(scenario):
+    kind, split = parse_name(name)
+    if is_at_middle(name):
+        fitted = baseline(f"{kind}@{split}" if split else kind, scenario.middle)
+        played = scenario.replace(**fitted.changes)
+        return dataclasses.replace(fitted, name=name, scenario=played)
+    scenario.require_network(f"{name}, unless it is {name}{MIDDLE},")
+    if lack := _listing(kind).support.lack(scenario):
         usable = ", ".join(usual_names(scenario)) or "a policy of your own"
-        raise InputError(f"{family} was not made for {lack}; use {usable}")
+        raise InputError(f"{kind} was not made for {lack}; use {usable}")
     if split and not scenario.has_buffers:
         raise InputError(f"{scenario.schedule.title} has no fixed split; leave @{split} out")
     if split == "own-split":
-        entry = _fit(family, scenario.replace(split=own_split(scenario)))
+        entry = _fit(kind, scenario.replace(split=own_split(scenario)))
     else:
-        entry = _at_best_split(family, scenario) if split else _fit(family, scenario)
+        entry = _at_best_split(kind, scenario) if split else _fit(kind, scenario)
     return dataclasses.replace(entry, name=name, changes=changes_between(scenario, entry.scenario))
 
 
@@ -97,12 +104,16 @@ def best_rule(scenario: Scenario, ending: str = "", memory: bool = False) -> Ent
 
 def parse_name(name: str) -> tuple[str, str]:
     """The policy and the split, which is empty for the scenario's own."""
-    family, at, split = name.strip().lower().partition("@")
-    if family not in NAMES and not family.startswith("rlc:"):
-        raise unknown("baseline", family, NAMES)
+    kind, at, split = name.strip().lower().removesuffix(MIDDLE).partition("@")
+    if kind not in NAMES and not kind.startswith("rlc:"):
+        raise unknown("baseline", kind, NAMES)
     if at and split not in _SPLITS:
-        raise unknown("split", split, _SPLITS)
-    return family, split
+        raise unknown("ending", split, [*_SPLITS, MIDDLE[1:]])
+    return kind, split
+
+
+def is_at_middle(name: str) -> bool:
+    return name.strip().lower().endswith(MIDDLE)
 
 
 def _listing(name: str) -> Listing:

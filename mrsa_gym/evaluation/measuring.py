@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrsa_gym.evaluation.families import typical
 from mrsa_gym.evaluation.match import Match
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.kernel.reward import reward_of
@@ -147,6 +148,8 @@ def warm_up_notice(scenarios: Sequence[Scenario], warm_up: int) -> str | None:
 
 
 def _warm_up_slots(scenario: Scenario) -> int:
+    if scenario.is_family:  # A policy also needs time to find out where it is.
+        return max(_SETTLING_MEMORY, *map(_warm_up_slots, typical(scenario)))
     switches = scenario.formulas and scenario.formulas.switches
     return max(scenario.schedule.settling_slots, _SETTLING_MEMORY if switches else 0)
 

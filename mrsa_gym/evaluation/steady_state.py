@@ -8,6 +8,7 @@ from mrsa_gym.evaluation.figures import FIGURES, Evaluation
 from mrsa_gym.evaluation.intervals import half_width, interval
 from mrsa_gym.evaluation.match import Match
 from mrsa_gym.evaluation.measuring import STOCK, Measurement, SampleSize, warm_up_notice
+from mrsa_gym.inputs.ranges import ends_of
 from mrsa_gym.kernel.state import COUNTERS, LOSSES
 from mrsa_gym.policies import Policy, is_centralised, scenario_for
 from mrsa_gym.scenario import Scenario
@@ -29,7 +30,8 @@ def evaluate(
             and maps `(rows, state)` to `(probabilities, state)`. Agents, baselines and torch
             modules are policies.
         scenario: A name of the suite, an environment id, a TOML file or a `Scenario`. Of a gateway
-            log, only the later part is replayed.
+            log, only the later part is replayed. Of a family, each environment draws a network of
+            its own, so the figures are means over the family.
         seed: Chooses the traffic. Under one seed, all policies meet the same.
         slots: About how many slots to measure, over all environments, after their warm-up.
 
@@ -58,7 +60,7 @@ def measure(
     centralised: bool = False,
 ) -> Evaluation:
     """`evaluate` on the traffic of any purpose."""
-    length = scenario.source.for_purpose(purpose).length
+    length = scenario.middle.source.for_purpose(purpose).length
     envs, warm_up, stretches = size.schedule(scenario, length)
     simulator = Simulator(
         scenario, envs, purpose=purpose, stock=min(STOCK, size.slots), counts_delays=True
@@ -107,9 +109,10 @@ def _without_edges(stretches: np.ndarray) -> np.ndarray:
 
 
 def _most_delivered(scenario: Scenario, purpose: Purpose) -> float:
-    uplink = scenario.source.for_purpose(purpose)
+    uplink = scenario.middle.source.for_purpose(purpose)
     in_a_slot = relays = scenario.relays
     if uplink.length is not None:
         # Another record could hold other packets, but no more of them in one slot.
         in_a_slot = (uplink.sample(relays).heard == np.arange(relays)).sum(1).max()
-    return float(in_a_slot if scenario.has_budget else min(in_a_slot, scenario.rate))
+    _, highest_rate = ends_of(scenario.rate)
+    return float(in_a_slot if scenario.has_budget else min(in_a_slot, highest_rate))

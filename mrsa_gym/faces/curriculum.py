@@ -1,149 +1,126 @@
-"""Changing the scenario of an environment between its episodes."""
+"""Changing the scenarios of an environment, or of a batch, between episodes."""
 
-import difflib
-import functools
-import warnings
+import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+from gymnasium.envs.registration import EnvSpec
 
 from mrsa_gym.errors import InputError
-from mrsa_gym.scenario import KEYS
+from mrsa_gym.faces.attributes import SettingsAsAttributes, part_of_a_batch
+from mrsa_gym.inputs import values
+from mrsa_gym.scenario import Scenario
+from mrsa_gym.scenario.batches import check_length, cover, differing_key
 from mrsa_gym.scenario.loading import load_scenario
+from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
 
-SETTINGS = KEYS | {
-    "scenario": "the scenario in force",
-    "purpose": "'training', 'tuning', 'evaluation' or None",
-}
-_NEAR = 0.75  # the likeness of "laod" and "load"
+Changes = Mapping[int, dict[str, Any]]
+"""Settings, by the environment that they are for."""
 
 
-def settings_in(options: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Other options pass, as PettingZoo requires, but a near miss of a setting is a warning."""
-    settings = {}
-    for name, value in (options or {}).items():
-        if name in SETTINGS:
-            settings[name] = value
-        elif _meant(name):
-            _warn_of_near_miss(name)
-    return settings
+class Change(NamedTuple):
+    """One that has been checked."""
 
-
-@functools.lru_cache(maxsize=1024)
-def _meant(name: object) -> str | None:
-    """The setting of which `name` looks like a misspelling, if any."""
-    if not isinstance(name, str) or name in SETTINGS or name.startswith("_"):
-        return None
-    nearest = difflib.get_close_matches(name.lower(), SETTINGS, n=1, cutoff=_NEAR)
-    return nearest[0] if nearest else None
-
-
-def _warn_of_near_miss(name: str) -> None:
-    message = f"{name!r} is no key, so the scenario stays as it is; did you mean {_meant(name)!r}?"
-    warnings.warn(message, stacklevel=4)
-
-
-def part_of_a_batch(what: str) -> InputError:
-    return InputError(
-        f"{what} would change only a part of the batch, whose environments share one scenario; "
-        "set and reset all of them together"
-    )
-
-
-class SettingsAsAttributes:
-    """Has an attribute for each of `SETTINGS`. What is set there holds from the next reset.
-
-    A face passes them on to the environment `_inner`, on which it stands.
-    """
-
-    scenario: Any
-    purpose: Any
-    _inner: Any
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if _meant(name):
-            _warn_of_near_miss(name)
-        super().__setattr__(name, value)
-
-    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        """Set the attribute `name` to `value`, if it exists or with `force`, and say if it was."""
-        if force or hasattr(self, name):
-            setattr(self, name, value)
-            return True
-        if _meant(name):  # Gymnasium's wrappers ask here before they keep a new name themselves.
-            _warn_of_near_miss(name)
-        return False
-
-    def _setting(self, name: str) -> Any:
-        return getattr(self._inner, name)
-
-    def _change(self, changes: dict[str, Any]) -> None:
-        self._inner._change(changes)
-
-
-def _attribute(name: str) -> property:
-    return property(
-        lambda self: self._setting(name),
-        lambda self, value: self._change({name: value}),
-        doc=SETTINGS[name],
-    )
-
-
-for _name in SETTINGS:
-    setattr(SettingsAsAttributes, _name, _attribute(_name))
+    scenarios: list[Scenario]
+    successor: Simulator | None
+    """Only a new structure or purpose needs one. It takes over at a reset of the whole batch."""
 
 
 class Curriculum(SettingsAsAttributes):
-    """Has a simulator, and after a change a second one that takes over at the next reset."""
+    """Has a simulator, and passes on to it what is set."""
 
     _simulator: Simulator
     _next: Simulator | None = None
+    _spec: EnvSpec | None = None
 
-    def _setting(self, name: str) -> Any:
-        if name == "scenario":
-            return self._simulator.scenario
-        latest = self._next or self._simulator
-        return latest.purpose if name == "purpose" else getattr(latest.scenario, name)
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Wrappers read an episode's length here. In the registry, it would add a `TimeLimit`."""
+        if self._spec is None or self._spec.max_episode_steps is not None:
+            return self._spec
+        return dataclasses.replace(self._spec, max_episode_steps=self.scenario.episode_slots)
 
-    def _change(self, changes: dict[str, Any]) -> None:
-        if changes:
-            self._next = self._successor(changes)
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec
 
-    def _successor(self, changes: dict[str, Any]) -> Simulator | None:
-        """Built at once, so that whatever is wrong shows where it was set. None if none is due."""
-        now, latest, keys = self._simulator, self._next or self._simulator, dict(changes)
-        purpose = keys.pop("purpose", latest.purpose)
-        scenario = load_scenario(keys.pop("scenario", latest.scenario), **keys)
-        # How long episodes last is the learner's choice, so it outlives a change of network.
-        names_horizon = "horizon" in keys or scenario._has_own_horizon
-        if latest.scenario._has_own_horizon and not names_horizon:
-            scenario = scenario.replace(horizon=latest.scenario.horizon)
-        autoreset = bool(now.state.structure["autoreset"][0])
-        new = Simulator(scenario, now.envs, autoreset=autoreset, purpose=purpose)
-        for what, before, after in (
-            ("relays", now.scenario.relays, scenario.relays),
-            ("actions", now.scenario.actions, scenario.actions),
-            ("columns", now.features.names, new.features.names),
-            ("entries of the state", len(now.state_names), len(new.state_names)),
-        ):
-            if before != after:
-                raise InputError(
-                    f"this {' and '.join(changes)} would change the spaces, with the {what} "
-                    f"going from {before} to {after}; make a new environment"
-                )
-        if (scenario, new.purpose) != (now.scenario, now.purpose):
-            return new
-        now.scenario = scenario  # It may differ in which keys follow others by default.
-        return None
+    @property
+    def networks(self) -> tuple[Scenario, ...]:
+        """The network in force in each environment: of a family, the one that it has drawn."""
+        if self.scenario.is_family and any(e.is_family for e in self._simulator.networks.scenarios):
+            self._simulator.require_start()
+        return tuple(map(self._simulator.networks.network, range(self._simulator.envs)))
 
     def check_change(self, changes: dict[str, Any]) -> None:
         """Raise now what a reset with these settings would raise later."""
-        self._successor(changes)
+        self._checked(self._for_all(changes))
 
     @property
     def change_is_waiting(self) -> bool:
         """Whether the next reset brings another scenario or purpose."""
-        return self._next is not None
+        return self._next is not None or bool(self._simulator.networks.waiting)
+
+    @property
+    def _latest(self) -> Simulator:
+        return self._next or self._simulator
+
+    def _setting(self, name: str) -> Any:
+        if name == "scenario":
+            return self._simulator.scenario
+        if name == "purpose":
+            return self._latest.purpose
+        networks = self._latest.networks
+        return getattr(cover(networks.upcoming) if networks.waiting else networks.scenario, name)
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        if changes:
+            self._change_each(self._for_all(changes))
+
+    def _change_each(self, changes: Changes) -> None:
+        self._apply(self._checked(changes))
+
+    def _for_all(self, changes: dict[str, Any]) -> Changes:
+        envs, scenarios = self._simulator.envs, changes.get("scenario", "")
+        if not values.is_list(scenarios):
+            return dict.fromkeys(range(envs), changes)
+        check_length(scenarios, "scenario", envs)
+        return {env: changes | {"scenario": each} for env, each in enumerate(scenarios)}
+
+    def _checked(self, changes: Changes) -> Change:
+        """Anything new is built at once, so that whatever is wrong shows where it was set."""
+        now, scenarios = self._simulator, self._latest.networks.upcoming
+        made: dict[tuple[int, int], Scenario] = {}  # Most environments start alike, and end so.
+        before = scenarios.copy()
+        for env, settings in changes.items():
+            if (key := (id(before[env]), id(settings))) not in made:
+                made[key] = _changed(before[env], settings)
+            scenarios[env] = made[key]
+        whole, purpose = cover(scenarios), self._purpose_after(changes)
+        if purpose is now.purpose and not differing_key(whole, now.scenario):
+            now.check_room(whole)
+            return Change(scenarios, None)
+        new = Simulator(scenarios, now.envs, autoreset=now.autoreset, purpose=purpose)
+        new.shows_parameters = now.shows_parameters
+        _check_spaces(now, new, " and ".join({key: 0 for each in changes.values() for key in each}))
+        return Change(scenarios, new)
+
+    def _purpose_after(self, changes: Changes) -> Purpose | None:
+        latest = self._latest.purpose
+        named = [each.get("purpose", latest) for each in changes.values()]
+        purposes = {None if each is None else Purpose.of(each) for each in named}
+        if len(changes) < self._simulator.envs:
+            purposes.add(latest)
+        if len(purposes) > 1:
+            raise part_of_a_batch("this purpose")
+        return purposes.pop()
+
+    def _apply(self, change: Change) -> None:
+        self._next = change.successor
+        if not change.successor:
+            upcoming = self._simulator.networks.upcoming
+            new = {e: each for e, each in enumerate(change.scenarios) if each is not upcoming[e]}
+            self._simulator.request(new)
 
     def _take_next(self) -> None:
         if self._next:
@@ -151,22 +128,24 @@ class Curriculum(SettingsAsAttributes):
             self._simulator, self._next = self._next, None
 
 
-class BatchSettings(SettingsAsAttributes):
-    """The methods by which Gymnasium's own vector environments are read and set."""
+def _changed(latest: Scenario, settings: dict[str, Any]) -> Scenario:
+    keys = {key: value for key, value in settings.items() if key != "purpose"}
+    scenario = load_scenario(keys.pop("scenario", latest), **keys)
+    # How long episodes last is the learner's choice, so it outlives a change of network.
+    if latest._has_own_horizon and not ("horizon" in keys or scenario._has_own_horizon):
+        return scenario.replace(horizon=latest.horizon)
+    return scenario
 
-    num_envs: int
 
-    def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The attribute `name`, once for each environment."""
-        return (getattr(self, name),) * self.num_envs
-
-    def set_attr(self, name: str, values: Any) -> None:
-        """Set the attribute `name` to `values`: one value, or a list of one for each environment.
-
-        The environments share their attributes, so the entries of such a list must be equal.
-        """
-        if isinstance(values, list | tuple) and len(values) == self.num_envs:
-            if any(repr(value) != repr(values[0]) for value in values):
-                raise part_of_a_batch(f"a different {name} for each environment")
-            values = values[0]
-        self.set_wrapper_attr(name, values)
+def _check_spaces(now: Simulator, new: Simulator, changed: str) -> None:
+    for what, before, after in (
+        ("relays", now.scenario.relays, new.scenario.relays),
+        ("actions", now.scenario.actions, new.scenario.actions),
+        ("columns", now.features.names, new.features.names),
+        ("entries of the state", len(now.state_names), len(new.state_names)),
+    ):
+        if before != after:
+            raise InputError(
+                f"this {changed} would change the spaces, with the {what} "
+                f"going from {before} to {after}; make a new environment"
+            )

@@ -6,7 +6,9 @@ from typing import Any
 
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from mrsa_gym.faces.curriculum import SETTINGS, BatchSettings
+from mrsa_gym.faces.attributes import SETTINGS, BatchSettings
+from mrsa_gym.inputs.values import is_list
+from mrsa_gym.scenario import Scenario
 
 
 class Layered(BatchSettings, VectorWrapper):
@@ -16,11 +18,10 @@ class Layered(BatchSettings, VectorWrapper):
     """
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The attribute `name`, once for each environment."""
+        """The attribute `name` of each environment."""
         layer = holder(self, name)
-        if hasattr(layer, name):
+        if name not in SETTINGS and hasattr(layer, name):
             return (getattr(layer, name),) * self.num_envs
-        # Gymnasium's own vector environments ask each of their single ones.
         views = self.num_envs // layer.num_envs
         return tuple(value for value in layer.get_attr(name) for _ in range(views))
 
@@ -37,14 +38,24 @@ class Layered(BatchSettings, VectorWrapper):
             return False
         return True
 
+    @property
+    def networks(self) -> tuple[Scenario, ...]:
+        """The one in force in each network's environment."""
+        if hasattr(type(self.unwrapped), "networks"):
+            return self.unwrapped.networks
+        return tuple(network for (network,) in self.unwrapped.get_attr("networks"))
+
     def _setting(self, name: str) -> Any:
-        return self.get_attr(name)[0]
+        # Gymnasium's own vector environments ask each of their single ones.
+        is_ours = hasattr(type(self.unwrapped), name)
+        return getattr(self.unwrapped, name) if is_ours else self.get_attr(name)[0]
 
     def _change(self, changes: dict[str, Any]) -> None:
         networks: Any = self.unwrapped
         for name, value in changes.items():
             self._warn_of_namesakes(name)
-            networks.set_attr(name, [value] * networks.num_envs)
+            is_for_each = name == "scenario" and is_list(value)
+            networks.set_attr(name, list(value) if is_for_each else [value] * networks.num_envs)
 
     def _warn_of_namesakes(self, key: str) -> None:
         if key == "scenario":  # A wrapper can mean nothing else by that, and only keeps a copy.

@@ -4,8 +4,9 @@ import codecs
 import math
 import numbers
 import os
+import re
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,16 @@ import numpy as np
 
 from mrsa_gym.errors import InputError
 
+_RANGE = re.compile(r"\d\s*\.\.\s*[-.]?\d")
+_WHAT_VARIES = (
+    "a range can stand only for rate, downlink_erasure, and the on-off uplink's load and erasure"
+)
+
 
 def refusal(name: str, allowed: str, value: object) -> InputError:
     shown = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
-    return InputError(f"{name} must be {allowed}, not {reprlib.repr(shown)}")
+    message = f"{name} must be {allowed}, not {reprlib.repr(shown)}"
+    return InputError(f"{message}; {_WHAT_VARIES}" if _RANGE.search(message) else message)
 
 
 def word(value: object) -> str | None:
@@ -65,12 +72,17 @@ def choice(name: str, value: object, allowed: Iterable[str]) -> str:
     return text
 
 
-def items(value: object) -> list[Any] | None:
+def is_list(value: object) -> bool:
+    """Any sequence but text, so also the lists of configuration libraries."""
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def items(value: Any) -> list[Any] | None:
     """The entries of a list, an array or comma-separated text; None for a single value."""
     if isinstance(value, str):
         entries = value.strip().strip("[]").split(",")
         return [entry.strip() for entry in entries] if "," in value or "[" in value else None
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+    if is_list(value) or (isinstance(value, np.ndarray) and value.ndim):
         return list(value)
     return None
 
@@ -86,9 +98,9 @@ def several(value: object) -> list[Any]:
     return list(value)
 
 
-def paths(name: str, value: object, folder: str | os.PathLike[str] = "") -> tuple[str, ...]:
+def paths(name: str, value: Any, folder: str | os.PathLike[str] = "") -> tuple[str, ...]:
     """One path or several, starting from `folder`. A comma parts them, unless it is in a name."""
-    listed = list(value) if isinstance(value, list | tuple) else [value]
+    listed = list(value) if is_list(value) else [value]
     texts = [os.fspath(path) if isinstance(path, str | os.PathLike) else "" for path in listed]
     if not texts or not all(isinstance(text, str) and text and "\0" not in text for text in texts):
         raise refusal(name, "the path of a file or folder, or a list of paths", value)
@@ -99,19 +111,23 @@ def paths(name: str, value: object, folder: str | os.PathLike[str] = "") -> tupl
     return tuple(str(Path(folder, text)) if folder else text for text in texts)
 
 
-def per_relay(name: str, value: object, relays: int) -> tuple[float, ...] | None:
+def per_relay(
+    name: str, value: object, relays: int, read: Callable[..., float] = number
+) -> tuple[float, ...] | None:
     """One number from 0 to 1 for each relay; None for a single value."""
     entries = items(value)
     if entries is None:
         return None
     if len(entries) != relays:
         raise InputError(f"{name} needs one entry for each of {relays} relays, not {len(entries)}")
-    return tuple(number(f"each entry of {name}", entry, 0, 1) for entry in entries)
+    return tuple(read(f"each entry of {name}", entry, 0, 1) for entry in entries)
 
 
-def chances(name: str, value: object, relays: int) -> float | tuple[float, ...]:
+def chances(
+    name: str, value: object, relays: int, read: Callable[..., float] = number
+) -> float | tuple[float, ...]:
     """A probability for all relays, or one for each. Equal ones count as one for all."""
-    each = per_relay(name, value, relays) or (number(name, value, 0, 1),)
+    each = per_relay(name, value, relays, read) or (read(name, value, 0, 1),)
     return each[0] if len(set(each)) == 1 else each
 
 

@@ -17,7 +17,7 @@ def open_slot(world: World, channel: DownlinkChannel | None) -> bool:
     """Move the erasures on to this slot. Returns whether its transmissions collide."""
     if channel is None:
         return False
-    world.env.channel_slots += 1
+    world.env.channel_slots += _is_needed(world, channel)
     arriving = 0
     if channel.is_contended:  # There a relay sends its one queued packet at once.
         for k in range(world.relay_count):
@@ -40,6 +40,15 @@ def carry(
         world.tally.collided += 1
         return COLLIDED
     return ARRIVED
+
+
+@inlined
+def _is_needed(world: World, channel: DownlinkChannel) -> bool:
+    """Whether this environment would have a channel on its own, and not only in its batch."""
+    needed = channel.is_contended or channel.acknowledges
+    for erasure in channel.erasures[entry_of(channel.erasures, world.number)]:
+        needed |= erasure > 0
+    return needed
 
 
 @inlined

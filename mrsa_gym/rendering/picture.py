@@ -28,6 +28,7 @@ def as_picture(slot: Snapshot) -> np.ndarray:
         sky = np.add(_CLEAR_SKY, slot.regime.erasures.mean() * np.subtract(_RAIN, _CLEAR_SKY))
         draw.rectangle((0, 30, _RELAY_LEFT - 10, image.height), tuple(sky.astype(int).tolist()))
     _text(draw, (12, 16), slot.title, anchor="lm", size=16)
+    _text(draw, (_RELAY_LEFT, _TOP - 14), slot.parameters_text, anchor="lm")
     senders = _draw_senders(draw, slot, middle)
     for k, relay in enumerate(slot.relays):
         y = middle + (k - (len(slot.relays) - 1) / 2) * _ROW

@@ -1,10 +1,11 @@
 """What there is to show of one slot."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrsa_gym.kernel import state as kernel
+from mrsa_gym.scenario import Scenario
 from mrsa_gym.simulator import Simulator
 
 OUTCOMES = {
@@ -50,6 +51,12 @@ class Snapshot(NamedTuple):
     equations: int
     """Combinations that the sink holds and cannot solve yet."""
     regime: Regime | None
+    parameters: dict[str, Any]
+    """Those that differ between episodes or environments, as they are in this one."""
+
+    @property
+    def parameters_text(self) -> str:
+        return ", ".join(f"{key} {_rounded(value)}" for key, value in self.parameters.items())
 
     @property
     def title(self) -> str:
@@ -58,8 +65,8 @@ class Snapshot(NamedTuple):
 
 
 def snapshot(simulator: Simulator, env: int) -> Snapshot:
-    simulator.require_seeds()
-    state, scenario = simulator.state, simulator.scenario
+    simulator.require_start()
+    state, scenario = simulator.state, simulator.networks.network(env)
     coding, accumulators, _ = simulator.parts
     record = state.envs[env]
     played = record["cursor"] - 1, env
@@ -94,12 +101,17 @@ def snapshot(simulator: Simulator, env: int) -> Snapshot:
         relays,
         scenario.buffer if scenario.has_buffers else 0,
         int(record["equations"]),
-        _regime(simulator, played if record["slot"] else (record["cursor"], env)),
+        _regime(simulator, scenario, played if record["slot"] else (record["cursor"], env)),
+        {key: getattr(scenario, key) for key in simulator.scenario._ranges},
     )
 
 
-def _regime(simulator: Simulator, place: tuple[int, int]) -> Regime | None:
-    formulas, number = simulator.scenario.formulas, int(simulator.regimes[place])
+def _rounded(value: float | tuple[float, ...]) -> str:
+    return "/".join(f"{each:.2f}" for each in np.atleast_1d(value))
+
+
+def _regime(simulator: Simulator, network: Scenario, place: tuple[int, int]) -> Regime | None:
+    formulas, number = network.formulas, int(simulator.regimes[place])
     if not (formulas and formulas.switches):
         return None
     return Regime(number, formulas.loads[number], formulas.erasures[number])

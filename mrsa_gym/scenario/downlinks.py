@@ -11,13 +11,12 @@ import numpy as np
 from mrsa_gym.errors import InputError
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.kernel.state import AT_ONCE, FRAME, GRANT, STREAM
-from mrsa_gym.scenario.split import rate_units
+from mrsa_gym.seeds import Purpose
 from mrsa_gym.uplinks.kind import Settings
 
 if TYPE_CHECKING:
     from mrsa_gym.scenario.settings import Scenario
 
-SPLITS = ("paper", "equal")
 OPTIONS: dict[str, Any] = {
     "downlink_erasure": 0.0,
     "feedback": "none",
@@ -25,8 +24,6 @@ OPTIONS: dict[str, Any] = {
     "coder": "pool",
 }
 """The keys that go beyond the paper's model, with the values that leave it as it is."""
-# Shares such as 0.33, 0.33, 0.33 are meant to sum to one.
-SHARE_TOLERANCE = 0.011
 
 
 class Downlink:
@@ -58,16 +55,52 @@ class Downlink:
     @functools.cached_property
     def rates(self) -> np.ndarray:
         """(relays,) what each relay earns in a slot, in whole 1e-9 grants."""
-        return rate_units(self._scenario)
+        self._scenario.require_network("the split of the rate")
+        return self.shared_out(np.array([[self._scenario.rate]]))[0]
+
+    @property
+    def follows_uplink(self) -> bool:
+        """Whether the relays' rates depend on what each decodes, as in the paper's split."""
+        scenario = self._scenario
+        hides_rates = scenario.anonymous and not self.has_buffers
+        return scenario.split == "paper" and scenario.relays > 1 and not hides_rates
+
+    def shared_out(self, rate: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
+        """(networks, relays) `rates` for each of (networks, 1), rounded so that they sum to it.
+
+        `added` has each network's `added_throughput`, where its uplink is not the scenario's.
+        """
+        scenario, relays = self._scenario, self._scenario.relays
+        if scenario.anonymous and (scenario.split == "equal" or not self.has_buffers):
+            # Rates that differ, if only by their rounding, would show in the rows and name relays.
+            return (np.rint(rate * GRANT).astype(np.int64) // relays).repeat(relays, axis=1)
+        if self.follows_uplink:
+            if added is None:
+                added = scenario.source.for_purpose(Purpose.TUNING).added_throughput(relays)[None]
+            first, others = np.minimum(rate, added[:, :1]), added[:, 1:]
+            weights = np.where(others.any(axis=1, keepdims=True), others, 1)
+            rates = np.hstack([first, (rate - first) * (weights / weights.sum(1, keepdims=True))])
+        elif scenario.split == "equal" or relays == 1:
+            rates = (rate / relays).repeat(relays, axis=1)
+        else:
+            rates = rate * np.array(scenario.split) / np.sum(scenario.split)
+        return np.diff(np.rint(rates.cumsum(axis=1) * GRANT).astype(np.int64), prepend=0)
+
+    def with_rates(self, rates: np.ndarray) -> Downlink:
+        """The same for a batch, with `rates` of shape (networks, relays)."""
+        batch = type(self)(self._scenario)
+        batch.rates = rates
+        return batch
 
     @property
     def erasures(self) -> np.ndarray:
         """(relays,) the probability that a transmission misses the sink."""
+        self._scenario.require_network("a formula")
         return np.full(self._scenario.relays, self._scenario.downlink_erasure, float)
 
     @property
     def is_lossy(self) -> bool:
-        return bool(self.erasures.any())
+        return self._scenario.downlink_erasure != 0
 
     @property
     def repeats(self) -> bool:
@@ -97,7 +130,7 @@ class Downlink:
     @property
     def most_credit(self) -> np.ndarray:
         """(relays,) what a relay's savings stay below, in 1e-9 grants."""
-        return np.full(len(self.rates), GRANT)
+        return np.full_like(self.rates, GRANT)
 
     def clocks(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(..., relays) the credit after `slots`, which are whole periods, and the wait ahead."""
@@ -138,7 +171,7 @@ class Stream(Downlink):
             return {
                 "deadline": values.whole("deadline", deadline, 0, limits.DEADLINE, "'none' or ")
             }
-        if field and _coder(given) == "pool":
+        if field and coder_in(given) == "pool":
             raise InputError("a coded stream needs a deadline; give one, or set field to 'none'")
         return {}
 
@@ -187,7 +220,7 @@ class _WithoutBuffers(Downlink):
         return {"price": values.number("price", price, 0, limits.PRICE)}
 
     def clocks(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        none = np.zeros((*slots.shape, len(self.rates)), int)
+        none = np.zeros((*slots.shape, self._scenario.relays), int)
         return none, none
 
 
@@ -226,85 +259,5 @@ DOWNLINKS: dict[str, type[Downlink]] = {
 }
 
 
-def settings(given: Settings, relays: int) -> dict[str, Any]:
-    """The checked values of `downlink`, of the keys that all downlinks share, and of its own."""
-    name = values.choice("downlink", given.get("downlink", "stream"), DOWNLINKS)
-    downlink, field = DOWNLINKS[name], _field(given.get("field"))
-    own = downlink.check(given, field)
-    if _coder(given) == "accumulator":
-        _check_accumulators(downlink, field)
-    for key, value in given.items():
-        takers = [repr(other) for other, each in DOWNLINKS.items() if key in each.keys]
-        if takers and key not in downlink.keys and not values.is_none(value):
-            raise InputError(
-                f"{key} needs downlink {' or '.join(takers)}, not {name!r}; leave one out"
-            )
-    return (
-        {"downlink": name, "field": field}
-        | own
-        | _sharing(downlink, given, relays)
-        | _options(given, relays)
-    )
-
-
-def _sharing(downlink: type[Downlink], given: Settings, relays: int) -> dict[str, Any]:
-    """The rate, its split, and the buffers that wait for it."""
-    unset = {key: value for key, value in downlink.fixed.items() if values.is_none(given.get(key))}
-    given = {**given, **unset}
-    shared = {
-        "rate": values.number("rate", given.get("rate", 0.545), 0, limits.RATE),
-        "split": _split(given.get("split", "paper"), relays),
-        "buffer": values.whole("buffer", given.get("buffer", 4), 1, limits.BUFFER),
-    }
-    if clashing := [key for key, value in downlink.fixed.items() if shared[key] != value]:
-        raise InputError(
-            f"on {downlink.title} a relay sends at once, with no grant or buffer; "
-            f"leave out {' and '.join(clashing)}, or give 'none'"
-        )
-    return shared
-
-
-def _options(given: Settings, relays: int) -> dict[str, Any]:
-    given = {**OPTIONS, **given}
-    return {
-        "downlink_erasure": values.chances("downlink_erasure", given["downlink_erasure"], relays),
-        "feedback": values.choice("feedback", given["feedback"], ("none", "ack")),
-        "anonymous": values.switch("anonymous", given["anonymous"]),
-        "coder": _coder(given),
-    }
-
-
-def _coder(given: Settings) -> str:
+def coder_in(given: Settings) -> str:
     return values.choice("coder", given.get("coder", OPTIONS["coder"]), ("pool", "accumulator"))
-
-
-def _check_accumulators(downlink: type[Downlink], field: int | None) -> None:
-    if not downlink.has_buffers:
-        raise InputError(f"{downlink.title} has no cells to accumulate in; set coder to 'pool'")
-    if downlink.timing == FRAME:
-        raise InputError(
-            "in frames a pool has room for every packet, so accumulators add nothing; "
-            "set coder to 'pool', or downlink to 'stream'"
-        )
-    if not field:
-        raise InputError("accumulators need a field, such as 256; give one, or set coder to 'pool'")
-
-
-def _field(value: Any) -> int | None:
-    if values.is_none(value):
-        return None
-    order = values.to_float(value)
-    if not (2 <= order <= limits.FIELD and order.is_integer() and values.prime_power(int(order))):
-        raise values.refusal("field", f"a prime power from 2 to {limits.FIELD} or 'none'", value)
-    return int(order)
-
-
-def _split(value: Any, relays: int) -> str | tuple[float, ...]:
-    if values.word(value) in SPLITS:
-        return str(values.word(value))
-    shares = values.per_relay("split", value, relays)
-    if shares is None:
-        raise values.refusal("split", "'paper', 'equal' or a list of shares", value)
-    if abs(sum(shares) - 1) > SHARE_TOLERANCE:
-        raise InputError(f"the shares in split must sum to 1, not {sum(shares):g}")
-    return shares

@@ -11,7 +11,7 @@ import gymnasium
 from mrsa_gym import storage
 from mrsa_gym.errors import InputError, unknown
 from mrsa_gym.inputs import limits, values
-from mrsa_gym.scenario.presets import ENV_IDS, SUITE
+from mrsa_gym.scenario.presets import ENV_IDS, NAMED
 from mrsa_gym.scenario.settings import KEYS, Scenario
 from mrsa_gym.uplinks import is_built_in
 
@@ -19,7 +19,7 @@ ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
 
 RUN_FILE = "run.json"
 ENTRY_POINT = "mrsa_gym.env:RelayEnv"
-_PRESETS = SUITE | {env_id.lower(): settings for env_id, settings in ENV_IDS.items()}
+_PRESETS = NAMED | {env_id.lower(): settings for env_id, settings in ENV_IDS.items()}
 
 
 def load_scenario(source: ScenarioLike = None, /, **changes: Any) -> Scenario:
@@ -54,7 +54,7 @@ def load_scenario(source: ScenarioLike = None, /, **changes: Any) -> Scenario:
     if path.is_dir():
         return Scenario(**(_of_run(path, changes) | changes))
     if not (path.suffix or path.is_file()):
-        raise unknown("scenario", str(source), [*SUITE, "a TOML file", "a run folder"])
+        raise unknown("scenario", str(source), [*NAMED, "a TOML file", "a run folder"])
     return Scenario(**(_read_settings(path) | changes))
 
 
@@ -87,7 +87,8 @@ def _read_settings(path: Path) -> dict[str, Any]:
         table = tomllib.loads(_decode(data))
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f'{path} is not valid TOML: {error}; write lines like rate = 0.6 or split = "equal"'
+            f'{path} is not valid TOML: {error}; write lines like rate = 0.6, split = "equal" '
+            'or load = "0.5..3"'
         ) from None
 
     if not table:

@@ -1,4 +1,4 @@
-"""The registered ids and the named scenarios of the benchmark suite."""
+"""The registered ids and the named scenarios of the benchmark suite, and the named families."""
 
 from typing import Any
 
@@ -47,6 +47,16 @@ SUITE: dict[str, dict[str, Any]] = {
     "handover": _LEADER | {"feedback": "ack"},
 }
 
+_ANY = {"load": "0.5..3", "erasure": "0.05..0.9", "horizon": 5000}
+FAMILIES: dict[str, dict[str, Any]] = {
+    "any-forward": _ANY | _FORWARD | {"relays": 4, "rate": 0.7, "split": "equal"},
+    "any-code": _ANY | SUITE["accumulate"] | {"relays": 3, "split": "equal"},
+    "any-contended": _ANY
+    | _NAMELESS
+    | {"relays": 6, "feedback": "ack", "erasure": "0.05..0.95", "downlink_erasure": "0..0.5"},
+}
+NAMED = SUITE | FAMILIES
+
 ENV_IDS: dict[str, dict[str, Any]] = {
     "mrsa/Forward-v0": _FORWARD,
     "mrsa/Code-v0": _CODE,
@@ -61,4 +71,7 @@ ENV_IDS: dict[str, dict[str, Any]] = {
     "mrsa/Leader-v0": SUITE["leader"],
     "mrsa/Handover-v0": SUITE["handover"],
     "mrsa/Accumulate-v0": SUITE["accumulate"],
+    "mrsa/AnyForward-v0": FAMILIES["any-forward"],
+    "mrsa/AnyCode-v0": FAMILIES["any-code"],
+    "mrsa/AnyContended-v0": FAMILIES["any-contended"],
 }

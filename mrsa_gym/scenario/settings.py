@@ -7,10 +7,13 @@ import functools
 import inspect
 from typing import Any, TypeVar
 
+import numpy as np
+
 from mrsa_gym import uplinks
-from mrsa_gym.errors import UnknownKeyword
-from mrsa_gym.inputs import limits, values
-from mrsa_gym.scenario import downlinks
+from mrsa_gym.errors import InputError, UnknownKeyword
+from mrsa_gym.inputs import limits, ranges, values
+from mrsa_gym.scenario import downlink_keys, downlinks
+from mrsa_gym.scenario.parameters import PARAMETERS, Columns
 from mrsa_gym.storage import to_json
 from mrsa_gym.uplinks.base import Uplink
 from mrsa_gym.uplinks.kind import Formulas
@@ -39,13 +42,20 @@ class Scenario:
 
     By default it is a stream without coding at rate 0.545, with the paper's split, a buffer of 4
     and sensing of interference. Attributes hold the values in force, and a key that does not
-    apply, such as `price` in a stream, is None.
+    apply, such as `deadline` in frames, is None.
+
+    `load`, `erasure`, `rate` and `downlink_erasure` are its parameters, and the other keys its
+    structure. A parameter may be a range such as "0.5..3". The scenario is then a family, of which
+    an environment draws a network for each episode. A load that follows such a draw is None.
 
     >>> scenario = Scenario(rate=0.65, field=256)
     >>> scenario.deadline, round(scenario.load, 4)
     (256, 1.4286)
     >>> scenario.replace(erasure=0.5).load
     2.0
+    >>> family = scenario.replace(rate="0.5..0.7")
+    >>> family.middle.rate, round(family.draw(seed=0).rate, 2)
+    (0.6, 0.5)
     """
 
     relays: int = _key("number of relays, 1 to 16 (default 2)")
@@ -79,7 +89,7 @@ class Scenario:
                 raise UnknownKeyword.of("setting", name, KEYS)
         given = {name: value for name, value in settings.items() if value is not None}
         resolved = uplinks.settings(given)
-        resolved |= downlinks.settings(given, resolved["relays"])
+        resolved |= downlink_keys.settings(given, resolved["relays"])
         resolved["horizon"] = values.whole("horizon", given.get("horizon", 1000), 1, limits.HORIZON)
         fixed = downlinks.DOWNLINKS[resolved["downlink"]].fixed
         chosen = tuple(name for name in given if name not in fixed)
@@ -91,6 +101,36 @@ class Scenario:
         if "horizon" not in changes and not self._has_own_horizon:
             scenario._disown_horizon()
         return scenario
+
+    def draw(self, seed: int | np.random.Generator | None = None) -> Scenario:
+        """One network of a family, with each range drawn uniformly, and for each relay apart.
+
+        The same `seed` gives the same network. A scenario without ranges gives itself.
+        """
+        try:
+            fractions = np.random.default_rng(seed).random(len(self._columns.names))
+        except (TypeError, ValueError):
+            raise values.refusal("seed", "a whole number of 0 or more", seed) from None
+        return self._network(self._columns.at(self._ends, fractions))
+
+    @functools.cached_property
+    def middle(self) -> Scenario:
+        """The network in the middle of all ranges."""
+        return self._network(self._columns.at(self._ends, 0.5))
+
+    @functools.cached_property
+    def is_family(self) -> bool:
+        """Whether any parameter is a range."""
+        return bool(self._ranges)
+
+    def require_network(self, what: str) -> None:
+        """Refuse a family, for which `what` has no single answer."""
+        if self.is_family:
+            raise InputError(
+                f"{what} needs one network, and this scenario is a family; "
+                f"give {_listed(self._ranges)} one value, "
+                "or in Python draw a network with load_scenario(...).draw(seed)"
+            )
 
     def was_given(self, key: str) -> bool:
         """Whether `key` was set, and not left to its default."""
@@ -167,6 +207,8 @@ class Scenario:
     @functools.cached_property
     def source(self) -> Uplink:
         """The uplink that the keys describe. Its log is read, or its code imported, only now."""
+        if self._draws_uplink:
+            self.require_network("an uplink")
         return uplinks.kind_of(self.uplink).build(self._values())
 
     @property
@@ -177,6 +219,7 @@ class Scenario:
     @property
     def formulas(self) -> Formulas | None:
         """The uplink in the terms of the paper's formulas. None if it can only be measured."""
+        self.require_network("a formula")
         return uplinks.kind_of(self.uplink).formulas(self._values())
 
     @property
@@ -187,7 +230,36 @@ class Scenario:
     @property
     def channel(self) -> tuple[float, Any]:
         """The load and erasure of an on-off uplink, in the order that the formulas take them."""
+        self.require_network("a formula")
         return self.load or 0, self.erasure
+
+    @functools.cached_property
+    def _ranges(self) -> tuple[str, ...]:
+        return tuple(key for key in PARAMETERS if ranges.has_range(getattr(self, key)))
+
+    @functools.cached_property
+    def _draws_uplink(self) -> bool:
+        return any(key in uplinks.KEYS for key in self._ranges)
+
+    @functools.cached_property
+    def _columns(self) -> Columns:
+        of_uplink = uplinks.kind_of(self.uplink).parameters
+        return Columns((*of_uplink, "rate", "downlink_erasure"), self.relays)
+
+    @functools.cached_property
+    def _ends(self) -> np.ndarray:
+        return self._columns.ends(self._values())
+
+    def _network(self, parameters: np.ndarray) -> Scenario:
+        """With these values in place of its ranges."""
+        if not self.is_family:
+            return self
+        drawn = self._columns.settings(parameters, parameters)
+        return self.replace(**{key: drawn[key] for key in self._ranges})
+
+    def _has_uplink_of(self, other: Scenario, but_for: tuple[str, ...] = ()) -> bool:
+        keys = (key for key in ("uplink", "sensing", *uplinks.KEYS) if key not in but_for)
+        return all(getattr(self, key) == getattr(other, key) for key in keys)
 
     @property
     def _has_own_horizon(self) -> bool:
@@ -209,13 +281,19 @@ class Scenario:
         return {name: getattr(self, name) for name in KEYS}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "source"}
+        """Without what is cached."""
+        return {name: value for name, value in vars(self).items() if name in _STORED}
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self._settings().items())})"
 
 
+def _listed(names: tuple[str, ...]) -> str:
+    return names[0] if len(names) == 1 else f"each of {', '.join(names[:-1])} and {names[-1]}"
+
+
 KEYS: dict[str, str] = {key.name: key.metadata["meaning"] for key in dataclasses.fields(Scenario)}
+_STORED = *KEYS, "_given", "_horizon_is_preset"
 Scenario.__doc__ = f"{inspect.getdoc(Scenario)}\n\nAttributes:\n" + "\n".join(
     f"    {name}: {meaning}" for name, meaning in KEYS.items()
 )

@@ -28,6 +28,11 @@ def action_array(actions: Any, shape: tuple[int, ...], count: int) -> np.ndarray
     return array.astype(np.int64)
 
 
+def check_range(actions: np.ndarray, count: int) -> None:
+    if actions.min() < 0 or actions.max() >= count:
+        raise wrong_action(actions, count)
+
+
 def wrong_action(actions: np.ndarray, count: int) -> InputError:
     where = tuple(np.argwhere(~np.isin(actions, range(count)))[0])
     needs_field = "; CODE needs a field" if actions[where] == 2 else ""

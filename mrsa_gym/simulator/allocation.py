@@ -1,20 +1,27 @@
 """The kernel's arrays for a scenario: their sizes, the limit on their memory, and their start."""
 
+import contextlib
 import math
+import mmap
+import sys
 
 import numpy as np
 
 from mrsa_gym.errors import InputError
 from mrsa_gym.inputs import limits
+from mrsa_gym.inputs.ranges import ends_of
 from mrsa_gym.kernel import delays
 from mrsa_gym.kernel import state as kernel
 from mrsa_gym.kernel.fields import field_tables
 from mrsa_gym.kernel.intrinsics import BLOCK
 from mrsa_gym.scenario import Scenario
-from mrsa_gym.uplinks.base import Block
+from mrsa_gym.simulator.links import downlink_erasures, links_of, reciprocal
+from mrsa_gym.simulator.stock import Stock
+from mrsa_gym.uplinks.on_off_tables import bytes_of_tables
 
 Layout = dict[str, tuple[tuple[int, ...], np.dtype]]
 _CACHE_LINE = 64  # bytes
+_HUGE_PAGE = 2**21
 
 
 def bytes_per_env(scenario: Scenario) -> int:
@@ -24,6 +31,9 @@ def bytes_per_env(scenario: Scenario) -> int:
 
 def check_memory(scenario: Scenario, envs: int, other_bytes_per_env: int = 0) -> None:
     each = bytes_per_env(scenario) + other_bytes_per_env
+    if scenario._draws_uplink:
+        highest = scenario._columns.at(scenario._ends, 1)
+        each += bytes_of_tables(scenario._columns.read(highest, "load").item(), scenario.relays)
     if envs * each > limits.MEMORY_BYTES:
         raise InputError(
             f"{envs} environments of this scenario need {envs * each / 2**30:.1f} GiB of RAM "
@@ -33,17 +43,20 @@ def check_memory(scenario: Scenario, envs: int, other_bytes_per_env: int = 0) ->
 
 
 def allocate(
-    scenario: Scenario, envs: int, block: Block, autoreset: bool, counts_delays: bool
+    scenario: Scenario, envs: int, stock: Stock, autoreset: bool, counts_delays: bool
 ) -> tuple[kernel.State, kernel.Parts]:
+    """With room for every network of the scenario, and the parameters of its middle."""
+    network, downlink = scenario.middle, scenario.schedule
     arrays = {
-        name: _zeros((envs, *shape), dtype) for name, (shape, dtype) in _layout(scenario).items()
+        name: _sparse_zeros((envs, *shape)) if name == "matrix" else _zeros((envs, *shape), dtype)
+        for name, (shape, dtype) in _layout(scenario).items()
     }
     state = kernel.State(
         _structure(scenario, autoreset),
-        _links(scenario)[None],
+        links_of(network, network._ends[:1]),
         **{name: arrays.pop(name) for name in ("envs", "relays", "packets", "queues")},
-        heard=block.heard,
-        sensed=block.sensed,
+        heard=stock.block.heard,
+        sensed=stock.block.sensed,
         delays=np.zeros((envs, delays.BINS if counts_delays else 0), np.uint32),
     )
     coding = accumulators = None
@@ -51,7 +64,9 @@ def allocate(
         accumulators = kernel.Accumulators(arrays.pop("terms"), most_pending(scenario))
     if scenario.field:
         coding = kernel.Coding(**arrays, field=field_tables(scenario.field))
-    return state, kernel.Parts(coding, accumulators, _channel(scenario))
+    can_fail = downlink.is_lossy or downlink.is_contended or scenario.has_feedback
+    channel = channel_of(network, stock) if can_fail else None
+    return state, kernel.Parts(coding, accumulators, channel)
 
 
 def longest_header(scenario: Scenario) -> int:
@@ -65,19 +80,44 @@ def most_pending(scenario: Scenario) -> int:
     return scenario.relays * (longest_header(scenario) + scenario.buffer)
 
 
-def _channel(scenario: Scenario) -> kernel.DownlinkChannel | None:
-    downlink = scenario.schedule
-    if not (downlink.is_lossy or downlink.is_contended or scenario.has_feedback):
-        return None
-    return kernel.DownlinkChannel(
-        downlink.erasures[None], downlink.is_contended, scenario.has_feedback
-    )
+def channel_of(network: Scenario, stock: Stock) -> kernel.DownlinkChannel:
+    erasures = downlink_erasures(network, network._ends[:1])
+    return kernel.DownlinkChannel(erasures, network.schedule.is_contended, network.has_feedback)
+
+
+def most_equations(scenario: Scenario) -> int:
+    """The rows of the sink's matrix."""
+    return _layout(scenario)["matrix"][0][0]
+
+
+def with_sink(coding: kernel.Coding, equations: int, envs: np.ndarray) -> kernel.Coding:
+    """With a new matrix of so many rows, which holds the equations that `envs` count."""
+    count, _, columns = coding.matrix.shape
+    matrix = _sparse_zeros((count, equations, columns))
+    in_use = np.nonzero(np.arange(equations) < envs["equations"][:, None])
+    matrix[in_use] = coding.matrix[in_use]
+    pivots = np.pad(coding.pivots, [(0, 0), (0, equations - coding.pivots.shape[1])])
+    return coding._replace(matrix=matrix, pivots=pivots)
 
 
 def _zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """Starting on a cache line, so that no block of the sink's matrix straddles two."""
     room = np.zeros(math.prod(shape) * dtype.itemsize + _CACHE_LINE, np.uint8)
     return np.ndarray(shape, dtype, room, offset=-room.ctypes.data % _CACHE_LINE)
+
+
+def _sparse_zeros(shape: tuple[int, ...]) -> np.ndarray:
+    """Bytes that take RAM only where they are written. Most of a sink's matrix never is.
+
+    numpy would ask Linux for huge pages, each of which spans the matrices of many environments.
+    """
+    size = math.prod(shape)
+    if size < _HUGE_PAGE or shape[1] * shape[2] < 2 * mmap.PAGESIZE or sys.platform != "linux":
+        return _zeros(shape, np.dtype(np.uint8))
+    room = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    with contextlib.suppress(OSError):  # A kernel without huge pages refuses the advice.
+        room.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.ndarray(shape, np.uint8, room)
 
 
 def _layout(scenario: Scenario) -> Layout:
@@ -99,7 +139,8 @@ def _layout(scenario: Scenario) -> Layout:
         # Every packet at the sink, and so every equation, is from the last `life` slots.
         life = scenario.buffer if scenario.deadline is None else scenario.deadline + 1
         records = unknowns = scenario.relays * life
-        equations = min(unknowns, math.ceil(scenario.rate * life) + scenario.relays)
+        _, highest_rate = ends_of(scenario.rate)
+        equations = min(unknowns, math.ceil(highest_rate * life) + scenario.relays)
     columns = math.ceil(unknowns / BLOCK) * BLOCK
     if scenario.accumulates:
         rings = (scenario.relays, longest_header(scenario))
@@ -122,26 +163,5 @@ def _structure(scenario: Scenario, autoreset: bool) -> np.ndarray:
     structure["timing"] = scenario.schedule.timing
     structure["actions"] = scenario.actions
     structure["autoreset"] = autoreset
-    structure["per_cell"] = _reciprocal(np.array(scenario.buffer))
+    structure["per_cell"] = reciprocal(np.array(scenario.buffer))
     return structure
-
-
-def _links(scenario: Scenario) -> np.ndarray:
-    downlink = scenario.schedule
-    links = np.zeros(scenario.relays, kernel.LINK)
-    links["rate"] = downlink.rates
-    links["longest_wait"] = downlink.longest_wait
-    links["per_wait"] = _reciprocal(np.maximum(links["longest_wait"], 1))
-    links["per_credit"] = _reciprocal(downlink.most_credit)
-    links["rate_feature"] = downlink.rates / kernel.GRANT / max(1, scenario.rate)
-    if scenario.anonymous:
-        links["turn"] = -1
-    else:
-        links["turn"] = np.arange(scenario.relays)
-        links["relay_feature"] = np.arange(scenario.relays) / max(1, scenario.relays - 1)
-    return links
-
-
-def _reciprocal(largest: np.ndarray) -> np.ndarray:
-    """In single precision x * (1 / x) never exceeds 1, so observations stay in their space."""
-    return np.float32(1) / largest.astype(np.float32)

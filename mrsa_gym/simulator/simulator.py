@@ -1,23 +1,36 @@
 """A batch of networks. The Gymnasium, PettingZoo and training faces all stand on this."""
 
 import copy
-import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from mrsa_gym import uplinks, usage
+from mrsa_gym import usage
 from mrsa_gym.features import Features
 from mrsa_gym.inputs import limits, values
-from mrsa_gym.kernel import hidden, step, threads
-from mrsa_gym.kernel.jit import specialised
-from mrsa_gym.kernel.state import COUNTERS, OBSERVE, PLAY, RESTART, TALLY, Outputs, sizes_of
+from mrsa_gym.kernel import hidden, threads
+from mrsa_gym.kernel.state import (
+    COUNTERS,
+    OBSERVE,
+    PLAY,
+    RESTART,
+    TALLY,
+    Outputs,
+    Parts,
+    Sizes,
+    State,
+)
 from mrsa_gym.scenario import Scenario
+from mrsa_gym.scenario.batches import check_length, cover
 from mrsa_gym.seeds import Purpose, PurposeLike
-from mrsa_gym.simulator.actions import action_array, wrong_action
-from mrsa_gym.simulator.allocation import allocate, check_memory
+from mrsa_gym.simulator import allocation
+from mrsa_gym.simulator.actions import action_array, check_range, wrong_action
+from mrsa_gym.simulator.arrays import Arrays
+from mrsa_gym.simulator.networks import Networks
+from mrsa_gym.simulator.stock import Stock
+from mrsa_gym.simulator.streams import Randoms, Streams
 from mrsa_gym.uplinks.base import Block
 
 # Made once, since numpy takes longer to interpret a type than to allocate an array.
@@ -30,11 +43,14 @@ def counts(tallies: np.ndarray) -> np.ndarray:
 
 
 class Simulator:
-    """Owns the kernel's arrays, supplies them with traffic, and guards them from bad input."""
+    """Owns the kernel's arrays, supplies them with traffic, and guards them from bad input.
+
+    It is allocated for a structure. An environment's parameters are written when it restarts.
+    """
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: Scenario | Sequence[Scenario],
         envs: int,
         *,
         autoreset: bool = False,
@@ -43,32 +59,58 @@ class Simulator:
         counts_delays: bool = False,
     ) -> None:
         """At least `stock` slots of traffic are drawn at a time."""
-        self.scenario = scenario
         self.purpose = None if purpose is None else Purpose.of(purpose)
         self._is_for_learning = self.purpose in (None, Purpose.TRAINING)
-        self.envs = values.whole("num_envs", envs, 1, limits.ENVS)
-        check_memory(scenario, self.envs)
-        self.features = Features(scenario)
-        uplink = scenario.source.for_purpose(self.purpose) if self.purpose else scenario.source
-        self._feed = uplink._feed(self.envs, scenario.relays)
-        self._stock = -(-stock // self._feed.slots) * self._feed.slots
-        relays, senses = scenario.relays, len(self.features.senses)
-        traffic_bytes = (self._stock + 1) * (relays * (1 + 4 * senses) + 3)
-        check_memory(scenario, self.envs, traffic_bytes + 4 * relays * len(self.features.names))
+        self.envs, self.autoreset = values.whole("num_envs", envs, 1, limits.ENVS), autoreset
+        if is_one := isinstance(scenario, Scenario):
+            scenario = [scenario] * self.envs
+        check_length(scenario, "scenario", self.envs)
+        allocation.check_memory(whole := cover(scenario), self.envs)
+        self.networks = Networks(scenario)
+        self.shows_parameters = whole.is_family or not is_one
+        self.features = Features(whole)
+        self._structure = network = whole.middle  # Any network would serve.
 
-        # Place 0 of the block holds the slot that was current when the rest was drawn.
-        self.block = Block.empty(self._stock + 1, self.envs, relays, senses)
-        self.regimes = np.zeros(self.block.senders.shape, np.uint8)
-        self.state, self.parts = allocate(scenario, self.envs, self.block, autoreset, counts_delays)
-        # Each kind of `sizes` compiles apart, which is worth it only for the plain downlink.
-        sizes = (relays, senses) if self.parts.channel else sizes_of(relays, senses)
-        self.kernel_arguments = self.state, self.parts, sizes
-        self.seeded = np.zeros(self.envs, bool)
-        self._steps_in_stock = 0
+        uplink = network.source.for_purpose(self.purpose) if self.purpose else network.source
+        feed = uplink._feed(self.envs, network.relays)
+        slots = -(-stock // feed.slots) * feed.slots
+        relays, senses = network.relays, len(self.features.senses)
+        traffic_bytes = (slots + 1) * (relays * (1 + 4 * senses) + 3)
+        self._other_bytes = traffic_bytes + 4 * relays * len(self.features.names)
+        allocation.check_memory(whole, self.envs, self._other_bytes)
+        self._stock = Stock(feed, slots, (self.envs, relays, senses), network.sensing > 0)
+        self.block, self.regimes = self._stock.block, self._stock.regimes
+
+        allocated = allocation.allocate(whole, self.envs, self._stock, autoreset, counts_delays)
+        self._arrays = Arrays(whole, self._stock, *allocated)
+        self._arrays.write(np.arange(self.envs), network._ends[:1], self.networks.values)
+        self._streams = Streams(self._stock, self.state.envs, is_record=uplink.length is not None)
+        self._has_started, self._steps_in_stock = False, 0
         # `step` would spend a tenth of its time on working these out.
         self._rows_shape = (self.envs, relays, len(self.features.names))
-        self._actions_shape, self._action_count = (self.envs, relays), scenario.actions
+        self._actions_shape, self._action_count = (self.envs, relays), network.actions
         self._alone = None if threads.are_worth_it(self.envs) else threads.alone(self.envs)
+
+    @property
+    def scenario(self) -> Scenario:
+        """Where the environments have different ones, the smallest family that holds them all."""
+        return self.networks.scenario
+
+    @property
+    def state(self) -> State:
+        return self._arrays.state
+
+    @property
+    def parts(self) -> Parts:
+        return self._arrays.parts
+
+    @property
+    def kernel_arguments(self) -> tuple[State, Parts, Sizes]:
+        return self._arrays.arguments
+
+    @property
+    def seeded(self) -> np.ndarray:
+        return self._streams.seeded
 
     def action_space(self) -> gymnasium.spaces.MultiDiscrete:
         return gymnasium.spaces.MultiDiscrete([self.scenario.actions] * self.scenario.relays)
@@ -81,44 +123,49 @@ class Simulator:
             np.empty(self.envs, TALLY),
         )
 
-    def seed(self, randoms: Mapping[int, np.random.Generator]) -> None:
-        """Give each of these environments new streams of traffic, coefficients and erasures."""
-        for env, random in randoms.items():
-            traffic_key, coding_key = random.integers(2**63, size=2).tolist()
-            self._feed.seed(env, traffic_key)
-            record = self.state.envs[env]
-            record["key"] = coding_key
-            record["coefficients"] = record["channel_slots"] = 0
-            record["cursor"] = self._stock
-            self.seeded[env] = True
+    def seed(self, randoms: Randoms) -> None:
+        """All that these environments have yet to meet will come from these generators."""
+        self._streams.give(randoms)
+        self._steps_in_stock = 0
+
+    def check_room(self, whole: Scenario) -> None:
+        allocation.check_memory(whole, self.envs, self._other_bytes)
+
+    def request(self, scenarios: Mapping[int, Scenario]) -> None:
+        """Give these environments scenarios of the same structure, from their next episodes on."""
+        if not scenarios:
+            return
+        self._arrays.make_room(cover(scenarios.values()))
+        self.networks.request(scenarios)
+        self._steps_in_stock = 0
 
     def take_over(self, old: "Simulator") -> None:
-        """Go on with the random streams of another, and with its traffic if the uplink is alike.
+        """Go on with the random streams of another, and with its traffic where the uplink is alike.
 
         So a log is not replayed from its first packet whenever the downlink changes.
         """
-        keys, envs = ("uplink", "sensing", *uplinks.KEYS), old.state.envs
-        alike = all(getattr(self.scenario, key) == getattr(old.scenario, key) for key in keys)
-        if not (alike and self.purpose is old.purpose):
-            seeded = np.flatnonzero(old.seeded).tolist()
-            self.seed({env: np.random.default_rng(envs["key"][env]) for env in seeded})
-            return
-        self._feed, self.seeded = old._feed, old.seeded
-        for new, drawn in zip((*self.block, self.regimes), (*old.block, old.regimes), strict=True):
-            new[:] = drawn
-        for name in "key", "coefficients", "channel_slots", "cursor":
-            self.state.envs[name] = envs[name]
+        earlier = dict(enumerate(old.networks.scenarios))
+        is_alike = self.purpose is old.purpose and self._structure._has_uplink_of(
+            old._structure, but_for=self.networks.columns.keys
+        )
+        self._streams.take_over(old._streams, with_traffic=is_alike)
+        self._streams.renew(self._moved(earlier) if is_alike else list(earlier))
+        if is_alike:
+            self._arrays.write_uplink(np.arange(self.envs), self.networks.values)
 
     def reset(self, chosen: np.ndarray | None = None) -> Outputs:
         """Start an episode in the `chosen` environments, by default all."""
         chosen = np.ones(self.envs, bool) if chosen is None else np.array(chosen, bool)
+        self._has_started |= bool(chosen.all() and self.seeded.all())
+        self.require_start()
+        self._begin_episodes(chosen)
         self._restock(chosen)
         out = self.new_outputs()
         self._restart(chosen, out)
         return out
 
     def rewind(self, out: Outputs) -> None:
-        """Start again on the very traffic that is in stock."""
+        """Start again on the very networks, and the very traffic that is in stock."""
         for name in "cursor", "coefficients", "channel_slots":
             self.state.envs[name] = 0
         self._restart(np.ones(self.envs, bool), out)
@@ -127,8 +174,9 @@ class Simulator:
         """Give each environment the credit and the turn that it would have after its `slots`,
         which are whole periods. Returns the rows."""
         relays = self.state.relays
-        relays["credit"], relays["wait"] = self.scenario.schedule.clocks(slots)
-        self.state.envs["turn"] = slots % self.scenario.relays
+        downlink = self._structure.schedule.with_rates(self.state.links["rate"])
+        relays["credit"], relays["wait"] = downlink.clocks(slots)
+        self.state.envs["turn"] = slots % self._structure.relays
         return self.reset(np.zeros(self.envs, bool)).rows
 
     def step(self, actions: Any, out: Outputs, shape: tuple[int, ...] | None = None) -> None:
@@ -138,13 +186,14 @@ class Simulator:
         """
         checked = action_array(actions, shape or self._actions_shape, self._action_count)
         if self._steps_in_stock == 0:
-            self._restock(self.seeded)
+            self._prepare_steps(checked)
         batch = checked[None] if shape else checked
+        arrays = self._arrays
         if self._alone:
-            state, parts, sizes = self.kernel_arguments
-            allowed = self._step(state, parts, sizes, batch, out, self._alone)
+            state, parts, sizes = arrays.arguments
+            allowed = arrays.step(state, parts, sizes, batch, out, self._alone)
         else:
-            allowed = threads.run(self._step, self.envs, *self.kernel_arguments, batch, out)
+            allowed = threads.run(arrays.step, self.envs, *arrays.arguments, batch, out)
         if not allowed:
             raise wrong_action(checked, self._action_count)
         self._steps_in_stock -= 1
@@ -163,63 +212,93 @@ class Simulator:
         """The traffic of up to `most` next slots, for environments that were all reset together."""
         if self._steps_in_stock == 0:
             self._restock(self.seeded)
-        first = self._stock - self._steps_in_stock
+        first = self._stock.slots - self._steps_in_stock
         last = first + min(most, self._steps_in_stock)
         return Block(*(array[first:last] for array in self.block))
 
     def slots_left(self) -> np.ndarray:
         """(envs,) until each episode ends."""
-        return self.scenario.episode_slots - self.state.envs["slot"]
+        return self._structure.episode_slots - self.state.envs["slot"]
 
     @property
     def state_names(self) -> tuple[str, ...]:
-        of_relays = (f"{name}_{k}" for k in range(self.scenario.relays) for name in hidden.OF_RELAY)
-        regime = ["regime"] if self._feed.switches else []
-        return (*hidden.OF_NETWORK, *of_relays, *regime)
+        relays = range(self._structure.relays)
+        of_relays = (f"{name}_{k}" for k in relays for name in hidden.OF_RELAY)
+        regime = ["regime"] if self._stock.feed.switches else []
+        parameters = self.networks.columns.names if self.shows_parameters else ()
+        return (*hidden.OF_NETWORK, *of_relays, *regime, *parameters)
 
     def hidden_state(self) -> np.ndarray:
         """(envs, len(state_names)) what no relay can know."""
-        columns = len(hidden.OF_NETWORK) + self.scenario.relays * len(hidden.OF_RELAY)
-        summary = np.zeros((self.envs, columns + self._feed.switches), np.float32)
+        summed = len(hidden.OF_NETWORK) + self._structure.relays * len(hidden.OF_RELAY)
+        switches, parameters = self._stock.feed.switches, self.networks.values
+        shown = parameters.shape[1] if self.shows_parameters else 0
+        summary = np.zeros((self.envs, summed + switches + shown), np.float32)
         coding, accumulators, _ = self.parts
         hidden.summarise(self.state, coding, accumulators, np.empty(self.envs, TALLY), summary)
-        if self._feed.switches:
-            summary[:, -1] = self.regimes[self.state.envs["cursor"], np.arange(self.envs)]
+        if switches:
+            summary[:, summed] = self.regimes[self.state.envs["cursor"], np.arange(self.envs)]
+        if shown:
+            summary[:, -shown:] = parameters
         return summary
 
-    def require_seeds(self) -> None:
-        if not self.seeded.all():
+    def require_start(self) -> None:
+        if not self._has_started:
             raise gymnasium.error.ResetNeeded("call reset() on all environments first")
+
+    def _prepare_steps(self, actions: np.ndarray) -> None:
+        """All that is not due in every step. It runs when `_steps_in_stock` is 0."""
+        self.require_start()
+        if self.autoreset and (self.networks.may_change or self._streams.given):
+            check_range(actions, self._action_count)
+            self._begin_episodes(self.slots_left() <= 0)  # The kernel will restart these.
+        self.networks.seed(self._streams.branch())
+        self._restock(self.seeded)
+        if self.autoreset and self.networks.may_change:
+            left = self.slots_left()
+            left[left <= 0] = self._structure.episode_slots + 1
+            self._steps_in_stock = min(self._steps_in_stock, int(left.min()))
+
+    def _begin_episodes(self, chosen: np.ndarray) -> None:
+        """Bring in the seeds, scenarios and networks that are due where episodes start."""
+        networks = self.networks
+        if not ((networks.may_change or self._streams.given) and chosen.any()):
+            return
+        envs = np.flatnonzero(chosen)
+        earlier = networks.take_waiting(envs)
+        self._streams.renew(self._moved(earlier))
+        networks.seed(given := self._streams.take(envs))
+        drawing = networks.randoms_of(envs)
+        if due := sorted(earlier.keys() | drawing.keys()):
+            before = networks.values_of(due)
+            networks.draw(due)
+            self._arrays.write(np.array(due), before, networks.values_of(due))
+        # The stock of a network that has just ended is of no use to the next.
+        redrawn = {e: each for e, each in drawing.items() if networks.scenarios[e]._draws_uplink}
+        self._streams.start(given | redrawn)
+
+    def _moved(self, earlier: Mapping[int, Scenario]) -> list[int]:
+        """The environments that cannot go on with the streams of their `earlier` scenario."""
+        now = self.networks.scenarios
+        return [
+            e for e, old in earlier.items() if now[e].is_family or not now[e]._has_uplink_of(old)
+        ]
 
     def _restart(self, chosen: np.ndarray, out: Outputs) -> None:
         orders, no_actions = self.state.envs["order"], np.zeros(self.state.relays.shape, np.int64)
         orders[:] = np.where(chosen, RESTART, OBSERVE)
-        self._step(*self.kernel_arguments, no_actions, out, threads.alone(self.envs))
+        self._arrays.step(*self.kernel_arguments, no_actions, out, threads.alone(self.envs))
         orders[:] = PLAY
-        self._steps_in_stock = self._stock - int(self.state.envs["cursor"].max())
+        self._steps_in_stock = self._stock.slots - int(self.state.envs["cursor"].max())
+        if self._streams.given or (self.autoreset and self.networks.may_change):
+            self._steps_in_stock = 0
 
     def _restock(self, among: np.ndarray) -> None:
-        """Draw more traffic for the environments that have reached the end of their block."""
-        self.require_seeds()
+        """Draw more traffic for the environments that have reached the end of their stock."""
         cursors = self.state.envs["cursor"]
-        spent = among & (cursors == self._stock)
-        which = slice(None) if spent.all() else spent  # A slice is far faster.
-        for array in *self.block, self.regimes:
-            array[0, which] = array[-1, which]
-        self._feed.fill(Block(*(array[1:] for array in self.block)), self.regimes[1:], spent)
-        if self.scenario.sensing == 0:
-            self.block.sensed.fill(0)
-        cursors[which] = 0
-        self._steps_in_stock = self._stock - int(cursors.max())
-
-    @functools.cached_property
-    def _step(self) -> Callable[..., bool]:
-        actions = np.zeros(self.state.relays.shape, np.int64)
-        out = self.new_outputs()
-        return specialised(step.step, *self.kernel_arguments, actions, out, threads.alone(1))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_step"}
+        if (spent := among & (cursors == self._stock.slots)).any():
+            self._stock.refill(spent, cursors)
+        self._steps_in_stock = self._stock.slots - int(cursors.max())
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         # Ray and joblib unpickle arrays as read-only views, which the kernel would write to.

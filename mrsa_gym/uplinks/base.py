@@ -142,6 +142,14 @@ class Feed:
         uplink.start(random, self._relays)
         self._running[env] = uplink, random
 
+    def branch(self, env: int, key: int, regime: int) -> None:
+        """Go on from the channel's state, in which `regime` holds, with other random numbers."""
+        self._running[env] = self._running[env][0], np.random.default_rng(key)
+
+    def tune(self, envs: np.ndarray, loads: np.ndarray, erasures: np.ndarray) -> None:
+        """Give these environments new parameters, if the uplink's `Kind` names any."""
+        raise NotImplementedError
+
     def fill(self, block: Block, regimes: np.ndarray, chosen: np.ndarray) -> None:
         """Write the `chosen` environments' next slots into `block`, a multiple of `slots` long."""
         for env in np.flatnonzero(chosen).tolist():

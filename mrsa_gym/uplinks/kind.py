@@ -35,3 +35,5 @@ class Kind(NamedTuple):
     formulas: Callable[[Settings], Formulas | None] = lambda settings: None
     implied_by: str | None = None
     """A key that chooses this uplink where `uplink` is left out."""
+    parameters: tuple[str, ...] = ()
+    """Those of its keys that may be ranges, and differ within a batch. Its feed can `tune` them."""

@@ -1,11 +1,12 @@
 """The paper's uplink: Poisson senders, on-off fading and destructive collisions."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
 
-from mrsa_gym.inputs import limits, values
+from mrsa_gym.inputs import limits, ranges, values
 from mrsa_gym.uplinks.base import Block, Feed, Traffic, Uplink
 from mrsa_gym.uplinks.kind import Formulas, Kind, Settings
 from mrsa_gym.uplinks.on_off_feed import OnOffFeed
@@ -50,13 +51,18 @@ class OnOffUplink(Uplink):
 
 
 def _check(given: Settings, relays: int) -> dict[str, Any]:
-    erasure = values.chances("erasure", given.get("erasure", 0.3), relays)
-    mean = erasure if isinstance(erasure, float) else sum(erasure) / relays
-    # With every packet erased, all loads give the same.
-    peak_load = 1 / (1 - mean) if mean < 1 else 1.0
-    name = "load" if "load" in given else "load, by default 1 / (1 - erasure),"
-    load = values.number(name, given.get("load", peak_load), 0, limits.LOAD)
-    return {"erasure": erasure, "load": load}
+    erasure = ranges.chances("erasure", given.get("erasure", 0.3), relays)
+    if "load" in given:
+        return {"erasure": erasure, "load": ranges.number("load", given["load"], 0, limits.LOAD)}
+    highest = [
+        ranges.ends_of(each)[1] for each in (erasure if isinstance(erasure, tuple) else [erasure])
+    ]
+    mean, varies = sum(highest) / len(highest), ranges.has_range(erasure)
+    peak_load = 1 / (1 - mean) if mean < 1 else math.inf
+    if mean == 1 and not varies:  # With every packet erased, all loads give the same.
+        peak_load = 1.0
+    load = values.number("load, by default 1 / (1 - erasure),", peak_load, 0, limits.LOAD)
+    return {"erasure": erasure, "load": None if varies else load}
 
 
 def _formulas(settings: Settings) -> Formulas:
@@ -72,4 +78,5 @@ KIND = Kind(
     check=_check,
     build=lambda settings: OnOffUplink(_formulas(settings), settings["sensing"]),
     formulas=_formulas,
+    parameters=("load", "erasure"),
 )

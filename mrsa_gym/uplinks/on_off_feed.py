@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrsa_gym.kernel import threads
-from mrsa_gym.kernel.entries import entry_of
+from mrsa_gym.kernel.entries import entry_of, with_entries
 from mrsa_gym.kernel.jit import compiled, indices, inlined
 from mrsa_gym.kernel.random import random_fraction
 from mrsa_gym.kernel.sharing import NO_CHUNK, Worker, envs_of, first_chunk, next_chunk
@@ -37,6 +37,7 @@ class OnOffFeed(Feed):
         self.switches = math.isfinite(dwell)
         relays = tables.spacing.shape[-1]
         self._model = _Model(tables, _sensed(tables.keep.shape[-1], sensing), dwell)
+        self._sensing = sensing
         self._sizes = sizes_of(relays, self._model.sensed.shape[-1])
         self._streams = _Streams(
             np.zeros(envs, np.uint64),
@@ -48,6 +49,19 @@ class OnOffFeed(Feed):
     def seed(self, env: int, key: int) -> None:
         self._streams.keys[env], self._streams.drawn[env] = key, 0
         self._streams.regime[env] = key % self._model.tables.keep.shape[1]
+
+    def branch(self, env: int, key: int, regime: int) -> None:
+        self.seed(env, key)
+        self._streams.regime[env] = regime
+
+    def tune(self, envs: np.ndarray, loads: np.ndarray, erasures: np.ndarray) -> None:
+        old, count = self._model.tables, len(self._streams.keys)
+        new = Tables.of(loads, erasures, counts=old.keep.shape[-1])
+        if (counts := new.keep.shape[-1]) > old.keep.shape[-1]:
+            old = old.widened(counts)
+            self._model = self._model._replace(sensed=_sensed(counts, self._sensing))
+        tables = (with_entries(a, envs, b, count) for a, b in zip(old, new, strict=True))
+        self._model = self._model._replace(tables=Tables(*tables))
 
     def fill(self, block: Block, regimes: np.ndarray, chosen: np.ndarray) -> None:
         arrays = self._streams, block, regimes if self.switches else None, chosen

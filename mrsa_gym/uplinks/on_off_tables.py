@@ -45,6 +45,11 @@ def widths_of(loads: np.ndarray) -> np.ndarray:
     return (most + 9 * np.sqrt(most) + 20).astype(np.int64)
 
 
+def bytes_of_tables(load: float, relays: int) -> int:
+    """Of one network in one regime."""
+    return widths_of(np.array([[load]])).item() * (12 + 8 * relays)
+
+
 def added_throughput(loads: np.ndarray, erasures: np.ndarray) -> np.ndarray:
     """(networks, relays) packets per slot that each relay decodes and no earlier relay does."""
     counts = widths_of(loads).max()

@@ -44,6 +44,7 @@ def ceiling(scenario: ScenarioLike = "code") -> Ceiling:
     (0.3832, 'shared past')
     """
     scenario = load_scenario(scenario)
+    scenario.require_network("a ceiling")
     return _lowest(scenario, scenario.source if scenario.log else None)
 
 

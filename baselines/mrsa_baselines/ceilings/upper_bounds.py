@@ -51,6 +51,7 @@ def bounds(scenario: ScenarioLike = "code") -> Bounds:
     array([0.545 , 0.545 , 0.5193])
     """
     scenario = load_scenario(scenario)
+    scenario.require_network("a bound")
     return Bounds(*collected_and_capacity(scenario), uncoded(scenario))
 
 

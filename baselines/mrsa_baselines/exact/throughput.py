@@ -92,6 +92,10 @@ def _queue_lengths(scenario: Scenario) -> int:
 
 
 def check_scenario(scenario: Scenario) -> None:
+    try:
+        scenario.require_network("an exact value")
+    except InputError as refusal:
+        raise NoExactValue(str(refusal)) from None
     if scenario.formulas is None:
         raise NoExactValue("the uplink is not the paper's")
     if scenario.formulas.switches and scenario.has_buffers:

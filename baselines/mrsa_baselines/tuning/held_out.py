@@ -43,7 +43,7 @@ class _Excerpt(Uplink):
 
 
 def is_record(scenario: Scenario) -> bool:
-    return scenario.source.length is not None
+    return scenario.middle.source.length is not None
 
 
 def parts_of(scenario: Scenario) -> Parts:

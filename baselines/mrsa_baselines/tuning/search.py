@@ -67,7 +67,7 @@ class Evaluator:
     @functools.cached_property
     def _traffic(self) -> tuple[Match, list[int]]:
         scenario, period = self._scenario, self._scenario.period
-        record = scenario.source.for_purpose(Purpose.TUNING).length
+        record = scenario.middle.source.for_purpose(Purpose.TUNING).length
         budget = _SLOTS_OF_RECORD if record else _SLOTS
         size = SampleSize.of([scenario], budget, _LONGEST_WARM_UP)
         envs = min(size.envs, self._envs)

@@ -16,7 +16,7 @@ from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import failure_of, unknown
 from mrsa_gym.inputs.imports import import_object
 from mrsa_gym.policies import Policy, call, is_centralised, kernel_of
-from mrsa_gym.scenario.presets import SUITE
+from mrsa_gym.scenario.presets import NAMED
 from mrsa_gym.scenario.split import relay_rates
 
 PAPER_POLICIES = [name for name, listing in LISTINGS.items() if listing.kind == "paper"]
@@ -68,7 +68,7 @@ def searched_rule(scenario: Scenario) -> str:
 
 def suite_name(scenario: Scenario) -> str | None:
     plain = scenario.replace(horizon=None)
-    return next((name for name in SUITE if load_scenario(name) == plain), None)
+    return next((name for name in NAMED if load_scenario(name, horizon=None) == plain), None)
 
 
 def shipped_names(name: str) -> list[str]:
@@ -104,7 +104,7 @@ def at_good_split(name: str, scenario: Scenario, scenario_name: str | None) -> E
 def policy(name: str, scenario: Scenario, scenario_name: str | None) -> Policy:
     if family(name) == "learned":
         trained_on = suite_name(scenario) or scenario_name
-        if trained_on not in SUITE:
+        if trained_on not in NAMED:
             raise InputError("agents are shipped for the named scenarios only; run `mrsa train`")
         ending = name.strip().lower().removeprefix("learned")
         if "@" in ending and ending != BEST_SPLIT:

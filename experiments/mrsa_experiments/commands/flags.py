@@ -13,7 +13,7 @@ from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.evaluation import SLOTS
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.scenario import KEYS
-from mrsa_gym.scenario.presets import SUITE
+from mrsa_gym.scenario.presets import NAMED
 
 POLICY_HELP = (
     f"{', '.join(NAMES)} or rlc:N (add @own-split or @best-split for another split); learned, "
@@ -47,7 +47,7 @@ def add_scenario(parser: argparse.ArgumentParser, default: str = "code") -> None
     parser.add_argument(
         "scenario",
         nargs="?",
-        help=f"{', '.join(SUITE)}, a TOML file or a run folder (default {default})",
+        help=f"{', '.join(NAMED)}, a TOML file or a run folder (default {default})",
     )
     parser.set_defaults(default_scenario=default)
     add_keys(parser.add_argument_group("changes to the scenario"), KEYS)
@@ -55,7 +55,7 @@ def add_scenario(parser: argparse.ArgumentParser, default: str = "code") -> None
 
 def scenario_name(options: argparse.Namespace) -> str:
     name = options.scenario or options.default_scenario
-    return name.lower() if name.lower() in SUITE else name
+    return name.lower() if name.lower() in NAMED else name
 
 
 def scenario(options: argparse.Namespace) -> Scenario:

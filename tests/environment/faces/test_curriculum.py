@@ -126,20 +126,20 @@ def test_a_refused_key_changes_nothing(face, key, value, words):
     assert data_equivalence(episode(env), episode(twin))
 
 
-def test_a_part_of_a_batch_cannot_change():
+def test_the_structure_of_a_part_of_a_batch_cannot_change():
     env, some = gym.make_vec(ID, 3, horizon=10), {"reset_mask": np.arange(3) == 0}
     env.reset(seed=0), play(env, 3)
+    with pytest.raises(InputError, match="buffer is 4 in a part of the batch"):
+        env.set_attr("buffer", [4, 4, 2])
     with pytest.raises(InputError, match="part of the batch"):
-        env.set_attr("erasure", [0.1, 0.1, 0.2])
-    with pytest.raises(InputError, match="part of the batch"):
-        env.reset(options=some | {"erasure": 0.9})
-    env.reset(options=some | {"erasure": 0.3})  # That is no change.
-    env.set_wrapper_attr("erasure", 0.9)
+        env.reset(options=some | {"buffer": 9})
+    env.reset(options=some | {"buffer": 4})  # That is no change.
+    env.set_wrapper_attr("buffer", 9)
     play(env, 7)
     with pytest.raises(InputError, match="end at different times"):
         play(env, 1)
     env.reset()
-    assert env.scenario.erasure == 0.9
+    assert env.scenario.buffer == 9
 
 
 def test_a_new_downlink_meets_the_traffic_that_was_to_come():

@@ -14,11 +14,20 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from mrsa_agents.training.view import TrainingView
 from mrsa_gym import InputError
-from mrsa_gym.faces.curriculum import SETTINGS, SettingsAsAttributes, part_of_a_batch, settings_in
+from mrsa_gym.faces.attributes import (
+    SETTINGS,
+    SettingsAsAttributes,
+    list_of_values,
+    part_of_a_batch,
+    settings_in,
+)
+from mrsa_gym.faces.curriculum import Changes
 from mrsa_gym.faces.infos import Info, as_list
 from mrsa_gym.faces.layers import Layered, holder, wrappers_of
 from mrsa_gym.inputs import limits
+from mrsa_gym.scenario.batches import Scenarios, check_length
 from mrsa_gym.scenario.loading import ScenarioLike
+from mrsa_gym.scenario.parameters import PARAMETERS
 from mrsa_gym.seeds import PurposeLike
 from mrsa_gym.vector_env import RelayVectorEnv
 from mrsa_gym.wrappers import PerRelay, ShapedReward
@@ -52,13 +61,8 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
 
     def set_options(self, options: list[dict] | dict | None = None) -> None:
         """Options for the next reset, also an automatic one. Scenario keys hold from then on."""
-        if isinstance(options, list):
-            settings = [repr(sorted(settings_in(each).items())) for each in options]
-            if len(settings) != self.num_envs or len(set(settings)) > 1:
-                raise part_of_a_batch("this list of options")
-        first = options[0] if isinstance(options, list) else options
-        if changes := settings_in(first):
-            self._inner.check_change(changes)
+        if any((changes := self._settings_in(options)).values()):
+            self._inner._checked(changes)
             self._warn_if_endless()
         super().set_options(options)
 
@@ -81,8 +85,8 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
         ended = terminated | truncated
         if ended.any():
             options = self._take_options()
-            if options or self._inner.change_is_waiting:
-                ended = np.ones_like(ended)  # The networks share a scenario, so all start anew.
+            if options or self._inner._next:
+                ended = np.ones_like(ended)  # They are for the whole batch, so all start anew.
             for env in np.flatnonzero(ended).tolist():
                 infos[env]["terminal_observation"] = observations[env]
                 infos[env]["TimeLimit.truncated"] = not terminated[env]
@@ -98,20 +102,34 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
         return list(self.env.render() or ())
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name in SETTINGS:
+            each = self._layers.get_attr(attr_name)
+            return [each[env] for env in self._get_indices(indices)]
         value = getattr(holder(self.env, attr_name), attr_name)
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """A scenario key holds from the next reset, which may be the one that ends an episode.
 
-        Any other name is set at once, on the outermost wrapper that has it.
+        A parameter can be set for some networks, or to a list with a value for each. Any other name
+        is set at once, on the outermost wrapper that has it.
         """
-        if len(set(self._get_indices(indices))) != self.num_envs:
+        envs = range(self.num_envs)
+        networks = {envs[env] // self._views for env in self._get_indices(indices)}
+        if len(set(self._get_indices(indices))) == self.num_envs:
+            self.set_wrapper_attr(attr_name, value)
+        elif attr_name in ("scenario", *PARAMETERS):
+            self._inner._change_each({network: {attr_name: value} for network in networks})
+            self._warn_if_endless()
+        else:
             raise part_of_a_batch(f"setting {attr_name} with these indices")
-        self.set_wrapper_attr(attr_name, value)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        was_set = self._layers.set_wrapper_attr(name, value, force=force)
+        if (entries := list_of_values(name, value, lambda: self._inner.relays)) is None:
+            was_set = self._layers.set_wrapper_attr(name, value, force=force)
+        else:
+            was_set = True
+            self._layers.set_attr(name, entries)
         if name in SETTINGS:
             self._warn_if_endless()
         return was_set
@@ -147,10 +165,25 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
         for name, value in changes.items():
             self.set_wrapper_attr(name, value)
 
+    def _settings_in(self, options: list[dict] | dict | None) -> Changes:
+        """By network."""
+        if not isinstance(options, list):
+            return self._inner._for_all(settings_in(options))
+        check_length(options, "options", self.num_envs)
+        settings = [settings_in(each) for each in options]
+        texts = [repr(sorted(each.items())) for each in settings]
+        if any(text != texts[env - env % self._views] for env, text in enumerate(texts)):
+            raise InputError(f"the {self._views} relays of a network need the same options")
+        return dict(enumerate(settings[:: self._views]))
+
     def _take_options(self) -> dict[str, Any]:
-        options = self._options[0] or {}
+        """Those of the whole batch. Settings that differ between networks are set apart."""
+        first, *others = (each or {} for each in self._options)
         self._reset_options()
-        return options
+        if all(each is first or repr(each) == repr(first) for each in others):
+            return first
+        self._inner._change_each(self._settings_in([first, *others]))
+        return {name: value for name, value in first.items() if name not in SETTINGS}
 
     def _warn_if_endless(self) -> None:
         if self._has_started and self.scenario.horizon == limits.HORIZON:
@@ -181,7 +214,7 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
 
 
 def make_vec_env(
-    scenario: ScenarioLike = "code",
+    scenario: Scenarios = "code",
     envs: int = 256,
     per_relay: bool = False,
     shaped: bool = False,
@@ -198,7 +231,7 @@ def make_vec_env(
     `VecMonitor`. Give them `deterministic=False`, or they round each probability to 0 or 1.
 
     Args:
-        scenario: Whatever `mrsa_gym.load_scenario` takes.
+        scenario: Whatever `mrsa_gym.load_scenario` takes, or a list with one for each network.
         envs: The number of networks.
         per_relay: Make each relay an environment (`PerRelay`), so that a stock model is
             decentralised. Otherwise it reads the rows of all relays.
@@ -246,5 +279,5 @@ def training_env(
     return RelayVecEnv(TrainingView(native), counters=False, episodes="horizon" in changes)
 
 
-def _native(scenario: ScenarioLike, envs: int, changes: dict[str, Any]) -> RelayVectorEnv:
+def _native(scenario: Scenarios, envs: int, changes: dict[str, Any]) -> RelayVectorEnv:
     return RelayVectorEnv(envs, scenario, autoreset_mode=AutoresetMode.DISABLED, **changes)

@@ -9,7 +9,7 @@ from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
 from mrsa_gym import Scenario
-from mrsa_gym.faces.curriculum import SettingsAsAttributes
+from mrsa_gym.faces.attributes import SettingsAsAttributes
 from mrsa_gym.inputs import limits, values
 from mrsa_gym.seeds import Purpose, PurposeLike, first_seed
 from mrsa_gym.vector_env import Info, RelayVectorEnv

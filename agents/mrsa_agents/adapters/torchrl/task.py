@@ -13,7 +13,7 @@ from torchrl.envs import EnvBase, Transform
 
 from mrsa_agents.adapters.torchrl.env import GROUP, RelayTorchEnv
 from mrsa_gym import Scenario, load_scenario
-from mrsa_gym.scenario.presets import SUITE
+from mrsa_gym.scenario.presets import NAMED
 
 
 class RelayTask(TaskClass):
@@ -67,7 +67,7 @@ class RelayTask(TaskClass):
 
 def task_name(scenario: Scenario) -> str:
     """The same for equal scenarios in any process, and different for others."""
-    for name in SUITE:
+    for name in NAMED:
         if load_scenario(name) == scenario:
             return name
     # Keys that a later release adds must not rename a task that leaves them alone.
