@@ -44,7 +44,9 @@ class Memory:
     @classmethod
     def of(cls, scenario: Scenario, time_share: bool) -> "Memory":
         """With `time_share`, the waves include the periods of that rule."""
-        heard, sensed, _ = scenario.source.for_purpose(Purpose.TUNING).sample(scenario.relays)
+        heard, sensed, _ = scenario.middle.source.for_purpose(Purpose.TUNING).sample(
+            scenario.relays
+        )
         decoded = (heard >= 0)[..., None]
         if not scenario.sensing:
             sensed = np.zeros_like(sensed)
@@ -93,7 +95,7 @@ class Encoder:
     @classmethod
     def of(cls, scenario: Scenario, memory: bool = False, time_share: bool = True) -> "Encoder":
         features = Features(scenario)
-        levels = scenario.sensing + 1 if scenario.formulas else _MOST_KNOTS
+        levels = scenario.sensing + 1 if scenario.middle.formulas else _MOST_KNOTS
         graded = (sense for sense in features.senses if sense != "interference")
         knots = dict.fromkeys(graded, min(levels, _MOST_KNOTS))
         remembered = Memory.of(scenario, time_share) if memory else None

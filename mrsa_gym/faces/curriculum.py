@@ -62,6 +62,15 @@ class Curriculum(SettingsAsAttributes):
         return self._next is not None or bool(self._simulator.networks.waiting)
 
     @property
+    def _changes_as_one(self) -> bool:
+        """Whether one scenario waits to replace the one that the whole batch has."""
+        networks = self._simulator.networks
+        if self._next or len(networks.waiting) < self._simulator.envs:
+            return self._next is not None
+        sides = networks.scenarios, networks.upcoming
+        return all(each == side[0] for side in sides for each in side)
+
+    @property
     def _latest(self) -> Simulator:
         return self._next or self._simulator
 

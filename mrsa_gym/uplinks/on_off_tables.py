@@ -56,7 +56,7 @@ def added_throughput(loads: np.ndarray, erasures: np.ndarray) -> np.ndarray:
     decodes = _decodes(erasures, counts)
     missed_earlier = np.ones_like(decodes)
     missed_earlier[..., 1:] = np.cumprod(1 - decodes[..., :-1], axis=-1)
-    packets = _senders(loads, counts) * np.arange(counts)
+    packets = _senders(loads, counts) * np.arange(counts) * (loads > 0)[..., None]
     return np.einsum("nrc,nrck->nrk", packets, decodes * missed_earlier).mean(axis=1)
 
 

@@ -207,11 +207,38 @@ def test_a_curriculum_takes_effect_between_episodes_and_for_all(change):
     with pytest.raises(InputError, match="from 0 to 1"):
         env.set_options({"erasure": 2})
     with pytest.raises(InputError, match="part of the batch"):
-        env.set_attr("erasure", 0.5, indices=[0])
-    with pytest.raises(InputError, match="part of the batch"):
+        env.set_attr("buffer", 2, indices=[0, 1])
+    with pytest.raises(InputError, match="relays of a network need the same"):
         env.env_method("set_wrapper_attr", "erasure", 0.5, indices=[0])
-    with pytest.raises(InputError, match="part of the batch"):
+    with pytest.raises(InputError, match="relays of a network need the same"):
         env.set_options([{"erasure": 0.5}] + [{}] * 15)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda env: env.set_attr("load", [1, 2, 1]),
+        lambda env: env.set_attr("load", 2, indices=[2, 3]),
+        lambda env: env.env_method("set_wrapper_attr", "load", 2, indices=[2, 3]),
+        lambda env: env.set_options([{"load": load} for load in (1, 1, 2, 2, 1, 1)]),
+    ],
+)
+def test_each_network_can_have_its_own_parameters(change):
+    env = mrsa_agents.make_vec_env("forward", 3, per_relay=True, load=1, horizon=3)
+    env.seed(0), env.reset(), change(env)
+    for expected in [1, 1, 1], [1, 1, 1], [1, 2, 1]:
+        env.step(np.full(6, FORWARD))
+        assert [network.load for network in env.networks] == expected
+
+
+@pytest.mark.parametrize("make", [mrsa_agents.make_vec_env, mrsa_agents.training_env])
+def test_a_family_draws_new_networks_as_episodes_end(make):
+    env = make("any-forward", 4, horizon=70)
+    env.seed(0), env.reset()
+    first = env.networks
+    for _ in range(70):
+        env.step(np.full((4, 4), FORWARD))
+    assert len({*first, *env.networks}) == 8
 
 
 @pytest.mark.parametrize("make", [mrsa_agents.make_vec_env, mrsa_agents.training_env])

@@ -85,7 +85,7 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
         ended = terminated | truncated
         if ended.any():
             options = self._take_options()
-            if options or self._inner._next:
+            if options or self._inner._changes_as_one:
                 ended = np.ones_like(ended)  # They are for the whole batch, so all start anew.
             for env in np.flatnonzero(ended).tolist():
                 infos[env]["terminal_observation"] = observations[env]
@@ -114,11 +114,13 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
         A parameter can be set for some networks, or to a list with a value for each. Any other name
         is set at once, on the outermost wrapper that has it.
         """
-        envs = range(self.num_envs)
-        networks = {envs[env] // self._views for env in self._get_indices(indices)}
-        if len(set(self._get_indices(indices))) == self.num_envs:
+        envs = {range(self.num_envs)[env] for env in self._get_indices(indices)}
+        networks = {env // self._views for env in envs}
+        if len(envs) == self.num_envs:
             self.set_wrapper_attr(attr_name, value)
         elif attr_name in ("scenario", *PARAMETERS):
+            if len(envs) < len(networks) * self._views:
+                raise InputError(f"the {self._views} relays of a network need the same {attr_name}")
             self._inner._change_each({network: {attr_name: value} for network in networks})
             self._warn_if_endless()
         else:
@@ -144,6 +146,9 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
         envs = list(self._get_indices(indices))
         networks = {env // self._views for env in envs}
         if method_name.startswith("set_") and len(networks) != self._inner.num_envs:
+            if method_name == "set_wrapper_attr" and len(args) == 2:
+                self.set_attr(*args, indices=envs)
+                return [True] * len(envs)
             raise part_of_a_batch(f"{method_name} with these indices")
         layer = holder(self._layers, method_name)
         result = getattr(layer, method_name)(*args, **kwargs)
