@@ -5,33 +5,52 @@ that memory is a file in a folder that child processes find through the environm
 """
 
 import contextlib
+import hashlib
+import json
 import mmap
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from mrsa_gym import storage
+from mrsa_gym.scenario import Scenario
+
 _VARIABLE = "MRSA_USAGE_FOLDER"
-_SLOTS, _SHAPED = 0, 1
-_ZEROS = bytes(16)  # two 64-bit numbers
+_SLOTS, _UNCOUNTED, _SHAPED = range(3)
+_ZEROS = bytes(24)  # three 64-bit numbers
 
 _counts: memoryview | None = None
+_is_ignoring = False
 
 
 class Usage(NamedTuple):
     slots: int
-    """Stepped to learn from, over all environments. Those that only measure a policy are not."""
+    """Stepped to learn from, over all environments."""
+    uncounted_slots: int
+    """Stepped in evaluations, and in environments made for tuning."""
     shaped: bool
     """Whether any step returned the shaped reward."""
+    scenarios: list[storage.Document]
+    """The keys of each scenario that was played."""
 
 
-def count_slots(slots: int) -> None:
-    (_counts or _start())[_SLOTS] += slots
+def count_slots(slots: int, for_learning: bool = True) -> None:
+    (_counts or _start())[_SLOTS if for_learning else _UNCOUNTED] += slots
 
 
 def note_shaped_reward() -> None:
     (_counts or _start())[_SHAPED] = 1
+
+
+def note_scenarios(scenarios: Iterable[Scenario]) -> None:
+    if _is_ignoring or not (folder := _folder()):
+        return
+    for keys in {json.dumps(each.to_dict(), default=repr) for each in scenarios}:
+        file = folder / f"{hashlib.sha256(keys.encode()).hexdigest()}.json"
+        with contextlib.suppress(FileExistsError), file.open("x") as opened:
+            opened.write(keys)
 
 
 @contextlib.contextmanager
@@ -47,17 +66,35 @@ def counting() -> Iterator[Callable[[], Usage]]:
             _forget()
 
 
+@contextlib.contextmanager
+def ignoring() -> Iterator[None]:
+    """For the score's own evaluations, which are not the learner's."""
+    global _is_ignoring
+    counts = _counts or _start()
+    before, _is_ignoring = counts[_UNCOUNTED], True
+    try:
+        yield
+    finally:
+        counts[_UNCOUNTED], _is_ignoring = before, False
+
+
 def _total(folder: Path) -> Usage:
-    # A process that has only just begun to count may have an empty file.
-    each = [memoryview(path.read_bytes() or _ZEROS).cast("q") for path in folder.iterdir()]
-    return Usage(sum(counts[_SLOTS] for counts in each), any(counts[_SHAPED] for counts in each))
+    # Another process may only just have made a file, which is then empty.
+    each = [memoryview(path.read_bytes() or _ZEROS).cast("q") for path in folder.glob("*.counts")]
+    slots, uncounted, shaped = (sum(counts[place] for counts in each) for place in range(3))
+    notes = [path.read_text() for path in sorted(folder.glob("*.json"))]
+    return Usage(slots, uncounted, shaped > 0, [json.loads(note) for note in notes if note])
+
+
+def _folder() -> Path | None:
+    folder = os.environ.get(_VARIABLE)
+    return Path(folder) if folder and Path(folder).is_dir() else None
 
 
 def _start() -> memoryview:
     global _counts
-    folder = os.environ.get(_VARIABLE)
-    if folder and Path(folder).is_dir():
-        descriptor, _ = tempfile.mkstemp(dir=folder)
+    if folder := _folder():
+        descriptor, _ = tempfile.mkstemp(".counts", dir=folder)
         os.write(descriptor, _ZEROS)
         _counts = memoryview(mmap.mmap(descriptor, len(_ZEROS))).cast("q")
         os.close(descriptor)

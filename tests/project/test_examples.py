@@ -117,7 +117,7 @@ def test_a_learner_is_scored_within_its_budget(file, function, monkeypatch):
     with cell.learner.loaded() as learn:
         # For more updates in few slots.
         learn.__globals__.update(BATCH=1600, PPO_MINIBATCH=400, RELAYS=64, GENERATIONS=8)
-    run = cell.run().results
+    run = cell.run().results.run
     assert 0.44 < run.reward < 0.545  # An untrained network delivers about 0.41.
     assert 0.9 * budget < run.slots_stepped - idle <= budget
     assert not run.centralised

@@ -7,7 +7,7 @@ from typing import Any
 from mrsa_gym import InputError
 from mrsa_gym.inputs import values
 
-_LISTS = "log", "gateways", "not_heard", "rates", "tasks"
+_LISTS = "log", "gateways", "not_heard", "rates"
 
 
 class Last(argparse.Action):

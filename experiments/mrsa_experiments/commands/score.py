@@ -19,15 +19,35 @@ from pathlib import Path
 from typing import Any
 
 from mrsa_experiments.benchmark.entries import suite_name
-from mrsa_experiments.benchmark.tables import markdown_table
 from mrsa_experiments.commands import flags, sweep_flags
+from mrsa_experiments.commands.repeats import Last
+from mrsa_experiments.escaping import for_markdown
 from mrsa_experiments.scoring import api, comparison, table
 from mrsa_experiments.scoring.card import Card, references, references_on
 from mrsa_experiments.scoring.folder import holds_a_score, write_views
-from mrsa_experiments.scoring.tasks import ALL_TASKS, HARD, SEEDS, SETS, STANDARD
-from mrsa_experiments.terminal import print_table
+from mrsa_experiments.scoring.tasks import HARD, SEEDS, SETS, STANDARD
+from mrsa_experiments.terminal import print_lines, print_table
 from mrsa_gym import InputError
 from mrsa_gym.storage import Document, stamped
+
+
+class _Tasks(Last):
+    """Each `--tasks` adds its own."""
+
+    def combined(self, earlier: str, later: str) -> str:
+        return f"{earlier},{later}"
+
+
+class _Seeds(Last):
+    """Lists add up. A lone number is a count, and two of those could mean either."""
+
+    def combined(self, earlier: str, later: str) -> str:
+        if "," not in earlier or "," not in later:
+            raise InputError(
+                f"--seeds is given as {earlier} and as {later}; give one count, or one list as in "
+                f"--seeds {earlier},{later}"
+            )
+        return f"{earlier},{later}"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,9 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"{name} or some of its tasks ({','.join(each.tasks)})" for name, each in SETS.items()
     )
     meaning += f" (default {STANDARD.name})"
-    parser.add_argument("--tasks", metavar="LIST", help=meaning)
+    parser.add_argument("--tasks", action=_Tasks, metavar="LIST", help=meaning)
     meaning = f"how many training seeds, from 0 on, or a list as in 3,7 (default {len(SEEDS)})"
-    parser.add_argument("--seeds", metavar="N", help=meaning)
+    parser.add_argument("--seeds", action=_Seeds, metavar="N", help=meaning)
     meaning = f"slots that each run may step (default {STANDARD.budget:,}; hard {HARD.budget:,})"
     parser.add_argument("--budget", metavar="N", help=meaning)
     parser.add_argument("--name", help="what the card calls the algorithm")
@@ -68,29 +88,34 @@ def run(options: argparse.Namespace) -> Document:
 
 def _print_files(card: Card, folder: Path) -> None:
     curves = "curves.png, " if card.has_curves else ""
-    print(f"\ncard.md, card.png, {curves}card.json and scores.npy are in {folder}.")
+    print_lines("", f"card.md, card.png, {curves}card.json and scores.npy are in {folder}.")
     stored = [run for run in card.runs if run.policy]
     if not stored:
         return
-    task = ALL_TASKS[stored[0].task]
+    task = card.task(stored[0].task)
     scenario = suite_name(task.scenario) or task.env_id
     policy = shlex.quote(f"{folder}/{stored[0].policy}")
-    print(f"So are the policies, as in `mrsa bench {scenario} --policy {policy}`.")
+    print_lines(f"So are the policies, as in `mrsa bench {scenario} --policy {policy}`.")
     if any(not str(run.policy).endswith(".safetensors") for run in stored):
         print("Loading a pickled policy (.pkl) can run any code, so load only those you trust.")
 
 
 def _compare(places: Sequence[str], out: Path | None) -> Document:
     cards = comparison.read_cards(places)
-    chances = comparison.improvement_table(cards)
     if out:
-        more = f"\n{markdown_table(*chances)}\n{comparison.MEANING}\n"
+        chances = table.as_markdown(comparison.improvement_table(cards, for_markdown))
+        more = f"\n{chances}\n{comparison.MEANING}\n"
         write_views(_folder_for_views(out), [cards], more=more)
     table.print_cards(cards)
     print()
-    print_table(*chances)
+    header, *rows = comparison.improvement_table(cards)
+    print_table(header, rows)
     print("", comparison.MEANING, sep="\n")
-    return stamped("comparison", {"cards": cards, "improvement": comparison.improvements(cards)})
+    figures = {
+        "improvement": comparison.for_each_pair(Card.improves_on, cards),
+        "improvement_ci95": comparison.for_each_pair(Card.improvement_interval, cards),
+    }
+    return stamped("comparison", {"cards": cards, **figures})
 
 
 def _folder_for_views(out: Path) -> Path:

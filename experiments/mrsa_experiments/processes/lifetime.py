@@ -1,7 +1,6 @@
 """No process goes on working after the one that started it has gone."""
 
 import os
-import signal
 import threading
 import time
 from collections.abc import Callable
@@ -14,16 +13,11 @@ _POLL_SECONDS = 0.2
 
 
 def end_with_parent(parent: int) -> None:
-    """A parent that is killed cannot end its child, so the child keeps watch.
-
-    One that leads a group of processes takes the group with it.
-    """
+    """A parent that is killed cannot end its child, so the child keeps watch."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(_POLL_SECONDS)
-        if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
-            os.killpg(os.getpid(), signal.SIGKILL)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -4,6 +4,7 @@ import numpy as np
 
 _RESAMPLES = 50_000
 _AT_ONCE = 1000
+_NORMAL_QUANTILE = 1.96
 
 
 def interquartile_mean(scores: np.ndarray) -> np.ndarray:
@@ -55,3 +56,18 @@ def probability_of_improvement(scores: np.ndarray, others: np.ndarray) -> float:
     """
     leads = scores[:, None] - others[None, :]
     return float((np.sign(leads).mean() + 1) / 2)
+
+
+def wilson_interval(chance: float, pairs: int) -> tuple[float, float]:
+    """A 95% interval for that probability, from so many `pairs` of runs that share no run.
+
+    Comparing all runs with each other varies no more than comparing those pairs alone. Unlike a
+    bootstrap's interval, this one keeps a width where one algorithm wins every time.
+
+    >>> [round(end, 2) for end in wilson_interval(1, 15)]
+    [0.8, 1.0]
+    """
+    prior = _NORMAL_QUANTILE**2 / pairs
+    half_width = (prior * chance * (1 - chance) + prior**2 / 4) ** 0.5
+    low, high = ((chance + prior / 2 + side * half_width) / (1 + prior) for side in (-1, 1))
+    return max(low, 0.0), min(high, 1.0)

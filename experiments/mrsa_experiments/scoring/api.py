@@ -1,18 +1,20 @@
 """Scoring an algorithm, from its `learn` function to the files of its card."""
 
+import collections
 import os
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from mrsa_experiments.scoring.card import Card
 from mrsa_experiments.scoring.cells import ScoreCell
-from mrsa_experiments.scoring.folder import RUN, opened, read_run, write_card
+from mrsa_experiments.scoring.folder import RUN, opened, read_runs, write_card
 from mrsa_experiments.scoring.learner import Learn, LearnFunction
 from mrsa_experiments.scoring.records import ScoredRun
 from mrsa_experiments.scoring.tasks import ALL_TASKS, SEEDS, SETS, STANDARD, VERSION, set_of
-from mrsa_experiments.sweeps.folder import cell_path, job_count, run_missing
+from mrsa_experiments.sweeps.folder import job_count, run_missing
 from mrsa_experiments.sweeps.grid import check_size
 from mrsa_gym import InputError
 from mrsa_gym.errors import unknown
@@ -74,13 +76,13 @@ def score(
         "seeds": list(numbers),
         "budget": budget,
     }
-    with opened(folder, command):
-        resumed = sum(cell_path(folder, cell.key).exists() for cell in cells)
+    with opened(folder, command, [cell.key for cell in cells], learner.files) as resumed:
         errors = run_missing(cells, RUN, folder, processes, scheduler)
-        cells.sort(key=lambda cell: chosen.index(cell.task))
-        runs = tuple(_run(cell, folder, errors) for cell in cells)
-        set_by_caller = tuple(place for place, _ in learner.settings.outlines)
-        card = Card(name, budget, runs, resumed, set_by_caller)
+        blanks = {c.key: ScoredRun(c.task, c.seed, error=errors.get(c.key)) for c in cells}
+        runs = read_runs(folder, blanks, learner.files)
+        runs.sort(key=lambda run: chosen.index(run.task))
+        set_by_caller = tuple(place for place, _ in learner.settings.digests)
+        card = Card(name, budget, tuple(runs), resumed, set_by_caller)
         write_card(folder, card)
     return card
 
@@ -102,6 +104,7 @@ def chosen_tasks(given: Iterable[str] | str | None) -> list[str]:
         if name not in [*ALL_TASKS, *SETS]:
             raise unknown("task", name, [*ALL_TASKS, *SETS])
         chosen += SETS[name].tasks if name in SETS else [name]
+    chosen = _each_once("task", chosen)
     return [name for name in set_of(chosen).tasks if name in chosen]
 
 
@@ -110,7 +113,7 @@ def _seeds(given: Any) -> Sequence[int]:
         listed = (
             values.whole("each seed", seed, 0, limits.SEED) for seed in _listed("seeds", given)
         )
-        return list(dict.fromkeys(listed))
+        return _each_once("seed", list(listed))
     return range(max(values.whole("seeds", given, 0, limits.SEED, also="a list or "), 1))
 
 
@@ -122,7 +125,10 @@ def _listed(what: str, given: Any) -> list[Any]:
     return entries
 
 
-def _run(cell: ScoreCell, folder: Path, errors: dict[str, str]) -> ScoredRun:
-    if cell.key in errors:
-        return ScoredRun(cell.task, cell.seed, error=errors[cell.key])
-    return read_run(folder, cell.key)
+def _each_once(kind: str, entries: list[Any]) -> list[Any]:
+    for entry, count in collections.Counter(entries).items():
+        if count > 1:
+            warnings.warn(
+                f"the {kind} {entry} is given {count} times, and counts once", stacklevel=4
+            )
+    return list(dict.fromkeys(entries))

@@ -2,18 +2,16 @@
 
 import contextlib
 import dataclasses
-import functools
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from typing import Any, ClassVar
 
-import numpy as np
-
 from mrsa_experiments.scoring.learner import Learn, LearnFunction
+from mrsa_experiments.scoring.own_files import File
 from mrsa_experiments.scoring.recorder import recording
-from mrsa_experiments.scoring.records import ScoredRun
-from mrsa_experiments.scoring.reward import measure_reward
-from mrsa_experiments.scoring.tasks import ALL_TASKS, Window
+from mrsa_experiments.scoring.records import KeptRun, ScoredRun
+from mrsa_experiments.scoring.stepped import other_scenarios
+from mrsa_experiments.scoring.tasks import ALL_TASKS
 from mrsa_experiments.sweeps.work import Outcome
 from mrsa_gym import InputError, usage
 from mrsa_gym.errors import failure_of
@@ -34,16 +32,13 @@ class ScoreCell:
         """A folder holds the cells of one card only."""
         return f"{self.task}-{self.seed}"
 
-    @property
-    def warm_up(self) -> Callable[[], None]:
-        return functools.partial(_load_kernels, self.task)
-
     def run(self) -> Outcome:
+        task, imported = ALL_TASKS[self.task], dict[str, File]()
         # Counting starts first, since the user's file may step or start children as it is imported.
-        with usage.counting() as used, self.learner.loaded() as learn:
+        with usage.counting() as used, self.learner.loaded(imported) as learn:
             start = time.process_time()
             with (
-                recording(self.task, self.seed, used) as recorder,
+                recording(task, self.seed, used) as recorder,
                 contextlib.closing(self._policies(learn)) as policies,
             ):
                 for policy in policies:
@@ -52,20 +47,25 @@ class ScoreCell:
             total = used()
         if recorder.last is None:
             raise InputError("learn yielded no policy; yield one at least when training ends")
+        point, centralised, copy = recorder.last
+        stored = copy.stored(self.key)
         run = ScoredRun(
             task=self.task,
             seed=self.seed,
-            reward=recorder.last.reward,
-            standard_error=recorder.last.standard_error,
-            centralised=recorder.centralised,
+            reward=point.reward,
+            standard_error=point.standard_error,
+            centralised=centralised,
             slots_stepped=total.slots,
             seconds=round(seconds, 1),
             shaped=total.shaped,
             curve=tuple(recorder.curve),
-            policy=recorder.stored.reference,
-            not_stored_because=recorder.stored.not_because,
+            policy=stored.reference,
+            not_stored_because=stored.not_because,
+            uncounted_slots=total.uncounted_slots,
+            other_scenarios=other_scenarios(task, total.scenarios),
         )
-        return Outcome(run, files=recorder.stored.files)
+        policy = [File.of(*each) for each in stored.files.items()]
+        return Outcome(KeptRun(run, imported, policy), files=stored.files)
 
     def _policies(self, learn: Learn) -> Generator[Any, None, None]:
         """Those that `learn` yields, and then the one that it returns."""
@@ -75,15 +75,9 @@ class ScoreCell:
                 yield given
             elif (last := (yield from given)) is not None:  # type: ignore[func-returns-value]
                 yield last
+        except SystemExit as exit_:
+            raise InputError(f"learn called exit({exit_.code!r}) before it had finished") from None
+        except KeyboardInterrupt:
+            raise InputError("learn was interrupted") from None
         except Exception as error:
             raise failure_of("learn", error) from error
-
-
-@functools.cache
-def _load_kernels(task: str) -> None:
-    window = Window(envs=64, warm_up=1, slots=1)
-    measure_reward(_toss_a_coin, ALL_TASKS[task].scenario, window, 0)
-
-
-def _toss_a_coin(rows: np.ndarray) -> np.ndarray:
-    return np.full((len(rows), 2), 0.5)

@@ -2,14 +2,17 @@
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from mrsa_experiments.scoring.card import Card
+from mrsa_experiments.scoring.table import Escape, Table
 from mrsa_gym import InputError
 
+Figure = TypeVar("Figure")
 MEANING = (
     "Each figure is the probability that a run of the row's algorithm scores above a run of the "
-    "column's, on a task drawn at random. 0.5 favours neither."
+    "column's, on a task drawn at random, with its 95% interval. 0.5 favours neither."
 )
 
 
@@ -29,17 +32,22 @@ def read_cards(places: Sequence[str | os.PathLike[str]]) -> list[Card]:
     return named
 
 
-def improvements(cards: Sequence[Card]) -> dict[str, dict[str, float | None]]:
-    """For each card, the probability that it improves on each other."""
+def for_each_pair(
+    figure: Callable[[Card, Card], Figure], cards: Sequence[Card]
+) -> dict[str, dict[str, Figure]]:
     return {
-        card.name: {other.name: card.improves_on(other) for other in cards if other is not card}
+        card.name: {other.name: figure(card, other) for other in cards if other is not card}
         for card in cards
     }
 
 
-def improvement_table(cards: Sequence[Card]) -> tuple[list[str], list[list[str]]]:
-    rows = []
-    for name, chances in improvements(cards).items():
-        each = [chances.get(card.name) for card in cards]
-        rows.append([name, *("-" if chance is None else f"{chance:.2f}" for chance in each)])
-    return ["improves on", *(card.name for card in cards)], rows
+def improvement_table(cards: Sequence[Card], escape: Escape = str) -> Table:
+    rows = [[escape(card.name), *(_improvement(card, other) for other in cards)] for card in cards]
+    return [["improves on", *(escape(card.name) for card in cards)], *rows]
+
+
+def _improvement(card: Card, other: Card) -> str:
+    chance, interval = card.improves_on(other), card.improvement_interval(other)
+    if other is card or chance is None or interval is None:
+        return "-"
+    return f"{chance:.2f} [{interval[0]:.2f}, {interval[1]:.2f}]"

@@ -5,16 +5,19 @@ import io
 import itertools
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from mrsa_experiments.scoring import policy_files, table
-from mrsa_experiments.scoring.card import CARD_FILE, Card, references
-from mrsa_experiments.scoring.records import ScoredRun
+from mrsa_experiments.scoring import own_files, policy_files, table
+from mrsa_experiments.scoring.card import Card, references
+from mrsa_experiments.scoring.findings import CARD_FILE
+from mrsa_experiments.scoring.own_files import File
+from mrsa_experiments.scoring.records import KeptRun, ScoredRun
 from mrsa_experiments.scoring.tasks import ALL_TASKS
 from mrsa_experiments.sweeps.folder import cell_path
+from mrsa_experiments.terminal import print_lines
 from mrsa_gym import InputError, storage
 
 RUN = "scored run"
@@ -23,31 +26,48 @@ _CARD_FILES = "card.md", "card.png", "curves.png", "scores.npy", CARD_FILE
 
 
 @contextlib.contextmanager
-def opened(folder: Path, command: storage.Document) -> Iterator[None]:
-    """Within this, the folder holds no runs but those of a stopped start of the same `command`."""
+def opened(
+    folder: Path, command: storage.Document, keys: Sequence[str], files: dict[str, File]
+) -> Iterator[int]:
+    """Within this, the folder holds no runs but those that may go on the card of `command`.
+
+    Gives their number. `keys` are the card's runs, and `files` those that loading `learn` imports.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with _alone_in(folder):
-        if not _stopped_under(folder, command):
+        kept = _whole_runs(folder, keys) if _stopped_under(folder, command) else None
+        if kept is None or not all(run.is_current(files) for run in kept):
             _put_aside(folder)
             storage.write_json(folder / _UNFINISHED, "unfinished score", {"command": command})
-        yield
+            kept = []
+        yield len(kept)
 
 
-def read_run(folder: Path, key: str) -> ScoredRun:
-    path = cell_path(folder, key)
-    try:
-        return ScoredRun.read(storage.read_json(path, RUN))
-    except (KeyError, TypeError):
-        raise storage.damaged(path, RUN) from None
+def read_runs(
+    folder: Path, blanks: Mapping[str, ScoredRun], files: dict[str, File]
+) -> list[ScoredRun]:
+    """The run of each key in place of its blank, unless the blank holds an error.
+
+    A run fails after all if it imported other bytes than `files`, or than an earlier run.
+    """
+    runs, known = dict(blanks), dict(files)
+    for key in (key for key, blank in blanks.items() if blank.error is None):
+        runs[key], imported, _ = _read(folder, key)
+        if change := own_files.first_change(known, imported):
+            cell_path(folder, key).unlink()
+            runs[key] = blanks[key]._replace(error=change)
+        else:
+            known |= imported
+    return list(runs.values())
 
 
 def write_card(folder: Path, card: Card) -> None:
     storage.write_json(folder / CARD_FILE, "score", card)
-    if not card.failed:
-        (folder / _UNFINISHED).unlink(missing_ok=True)
     np.save(matrix := io.BytesIO(), card.matrix)
     storage.write_atomically(folder / "scores.npy", matrix.getvalue())
     write_views(folder, [[card, *references(card)]], card)
+    if not card.failed:  # Last, so that a stop before this costs no run.
+        (folder / _UNFINISHED).unlink(missing_ok=True)
 
 
 def write_views(
@@ -66,6 +86,32 @@ def write_views(
 
 def holds_a_score(folder: Path) -> bool:
     return (folder / CARD_FILE).exists() or (folder / _UNFINISHED).exists()
+
+
+def _tell(line: str) -> None:
+    print_lines(line, file=sys.stderr)
+
+
+def _read(folder: Path, key: str) -> KeptRun:
+    path = cell_path(folder, key)
+    try:
+        return KeptRun.read(storage.read_json(path, RUN))
+    except (KeyError, TypeError):
+        raise storage.damaged(path, RUN) from None
+
+
+def _whole_runs(folder: Path, keys: Sequence[str]) -> list[KeptRun]:
+    """One with a damaged file is removed, so that it is made again."""
+    whole = []
+    for key in (key for key in keys if cell_path(folder, key).exists()):
+        with contextlib.suppress(InputError):
+            kept = _read(folder, key)
+            if all(file.is_unchanged(folder) for file in kept.policy):
+                whole.append(kept)
+                continue
+        _tell(f"A file of the run {key} is damaged, so the run is made again.")
+        cell_path(folder, key).unlink()
+    return whole
 
 
 def _stopped_under(folder: Path, command: storage.Document) -> bool:
@@ -89,7 +135,7 @@ def _put_aside(folder: Path) -> None:
         target = place / path.relative_to(folder)
         target.parent.mkdir(parents=True, exist_ok=True)
         path.rename(target)
-    print(f"Every run is made anew. What {folder} held is now in {place}.", file=sys.stderr)
+    _tell(f"Every run is made anew. What {folder} held is now in {place}.")
 
 
 def _is_run(path: Path) -> bool:
@@ -120,7 +166,7 @@ def _alone_in(folder: Path) -> Iterator[None]:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                print(f"Waiting for another score in {folder} to end.", file=sys.stderr)
+                _tell(f"Waiting for another score in {folder} to end.")
                 fcntl.flock(descriptor, fcntl.LOCK_EX)
         yield
     finally:

@@ -1,31 +1,29 @@
-"""A user's `learn` function in a form that can travel to a run's process."""
+"""A user's `learn` function on its way into a run.
+
+It travels as its name or as a pickle. A new process first `tried` it, and noted the user's files
+that it imported. Each run then has it `loaded` from the same bytes, with the caller's settings.
+"""
 
 import contextlib
 import dataclasses
-import dis
 import functools
+import gc
 import importlib
 import inspect
 import pickle
+import sys
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import cloudpickle
+from types import CodeType, FunctionType
+from typing import Any
 
 from mrsa_experiments.processes import fresh
 from mrsa_experiments.processes.surroundings import Surroundings
-from mrsa_experiments.scoring import own_modules, source
-from mrsa_experiments.scoring.settings import (
-    Look,
-    Place,
-    Settings,
-    Value,
-    plainly_differing,
-    values_of,
-    without_outdated,
-)
+from mrsa_experiments.scoring import own_files, pickles
+from mrsa_experiments.scoring.own_files import File
+from mrsa_experiments.scoring.settings import Import, Settings
 from mrsa_experiments.sweeps.work import digest
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.errors import failure_of
@@ -34,28 +32,19 @@ from mrsa_gym.inputs.imports import import_object
 from mrsa_gym.policies import Policy
 
 Learn = Callable[[Scenario, int, int], Policy | Iterator[Policy]]
-
-
-class _Import(NamedTuple):
-    """What a new process finds when it loads the function."""
-
-    file_digest: str | None
-    held_digest: str
-    files: dict[str, str | None]
-    """Of each module that the caller has imported too."""
-    looks: dict[Place, Look]
-    """Of the values in those modules."""
+_Found = tuple[str, dict[str, File], dict[str, Import]]
 
 
 @dataclasses.dataclass(frozen=True)
 class LearnFunction:
     name: str
     function: str | bytes = dataclasses.field(repr=False)
-    """As `module:name`, or pickled."""
-    file_digest: str | None = None
-    """This and the rest are known once it has been `tried`."""
-    held_digest: str | None = None
+    """As `module:name`, or pickled. The rest is known once it has been `tried`."""
+    files: dict[str, File] = dataclasses.field(default_factory=dict)
+    """By module, those of the user's that loading it imports."""
     settings: Settings = dataclasses.field(default=Settings(), repr=False)
+    digest: str = ""
+    """Of the function, its files and the settings. A stopped card goes on only with the same."""
 
     @classmethod
     def of(cls, learn: Learn | str) -> "LearnFunction":
@@ -66,71 +55,52 @@ class LearnFunction:
             return cls(name, learn)
         _check_signature(learn)
         name = getattr(getattr(learn, "func", learn), "__name__", "learn").strip("<>")
-        return cls(name, _pickled(learn))
-
-    @property
-    def digest(self) -> str:
-        """Only to tell whether a stopped card may go on."""
-        given = self.function if isinstance(self.function, str) else None
-        return digest([given, self.file_digest, self.held_digest, self.settings.outlines])
+        try:
+            return cls(name, pickles.dumps(learn))
+        except Exception as error:
+            raise InputError(
+                f"learn cannot be sent to a worker ({error}); make that object inside the function"
+            ) from None
 
     def tried(self) -> "LearnFunction":
         """Load it once as a run will, so that a mistake shows before any work.
 
         A file is never imported here, where it would outlive the user's next edit.
         """
-        here, outdated = own_modules.imported(), own_modules.outdated_bytecode()
+        callers = {name: module.__file__ for name, module in own_files.imported().items()}
         try:
-            found = fresh.call(functools.partial(self._try, set(here)), Surroundings.here())
-        except BrokenExecutor:
-            raise InputError("the process that loaded learn died; see what it printed") from None
+            found = fresh.call(functools.partial(self._try, callers), Surroundings.here())
+        except BrokenExecutor as death:
+            raise InputError(f"learn could not be loaded: {death}") from None
         if isinstance(found, InputError):
             raise found
-        held: list[Value] = []
-        for name, file in found.files.items():
-            if file != here[name].__file__:
-                continue
-            own = without_outdated(here[name], values_of(name, here[name]), found.looks)
-            if not own_modules.was_edited(here[name], name in outdated):
-                held += own
-            elif unclear := plainly_differing(own, found.looks):
-                raise InputError(
-                    f"{file} has changed since it was imported, and {unclear[0].name} differs from "
-                    f"it; run importlib.reload({name}), and set your values again"
-                )
-        return dataclasses.replace(
-            self,
-            file_digest=found.file_digest,
-            held_digest=found.held_digest,
-            settings=Settings.of(held, found.looks),
-        )
+        function, files, imports = found
+        settings = Settings.of(imports)
+        whole = digest([function, files, settings.digests])
+        return dataclasses.replace(self, files=files, settings=settings, digest=whole)
 
     @contextlib.contextmanager
-    def loaded(self) -> Iterator[Learn]:
-        """The function in a run's process, with what the caller has set."""
-        learn = self._load()
-        if self.file_digest and self.file_digest != source.file_digest(learn):
-            raise InputError(
-                "the file of learn is not what it was when the score began, or this worker has "
-                "another copy; put it back to go on, or score the new one"
-            )
-        self.settings.apply()
-        # The function may itself be one of the settings, or be made from one.
-        yield self._load() if self.settings.places else learn
-
-    def _try(self, callers_modules: set[str]) -> _Import | InputError:
-        try:
+    def loaded(self, imported: dict[str, File] | None = None) -> Iterator[Learn]:
+        """The function in a run's process. `imported` gains the user's files that the run uses."""
+        imported = {} if imported is None else imported
+        with own_files.recording(imported):
             learn = self._load()
-            _check_signature(learn)
-            for name in callers_modules & _imports(source.unwrapped(learn)):
-                importlib.import_module(name)
-            files: dict[str, str | None] = {}
-            looks: dict[Place, Look] = {}
-            for name, module in own_modules.imported().items():
-                if name in callers_modules:
-                    files[name] = module.__file__
-                    looks |= {each.place: each.look for each in values_of(name, module)}
-            return _Import(source.file_digest(learn), source.held_digest(learn), files, looks)
+            if change := own_files.first_change(self.files, imported):
+                raise InputError(change)
+            self.settings.apply()
+            # The function may itself be one of the settings, or be made from one.
+            yield self._load() if self.settings.digests else learn
+
+    def _try(self, callers: dict[str, str | None]) -> _Found | InputError:
+        files: dict[str, File] = {}
+        try:
+            with own_files.recording(files):
+                _check_signature(learn := self._load())
+                _import_those_mentioned(set(callers))
+            shared = [name for name, file in files.items() if callers.get(name) == file.path]
+            imports = {name: Import.of(name, files[name]) for name in shared}
+            # A function that cannot be compared is taken for a new one.
+            return pickles.Fingerprint(learn).digest or uuid.uuid4().hex, files, imports
         except InputError as error:
             return InputError(str(error))
         except Exception as error:
@@ -148,14 +118,25 @@ class LearnFunction:
             ) from None
 
 
-def _imports(learn: Any) -> set[str]:
-    """The modules that the function imports in its body."""
-    if not hasattr(learn, "__code__"):
-        return set()
-    return {step.argval for step in dis.get_instructions(learn) if step.opname == "IMPORT_NAME"}
+def _import_those_mentioned(modules: set[str]) -> None:
+    """A function may import one of the caller's `modules` in its body, and it may have settings."""
+    names, homes = set(), {*modules, "__main__"}
+    for each in gc.get_objects() if modules else ():
+        if type(each) is FunctionType and each.__module__ in homes:
+            names |= {*each.__module__.split(".")[:-1], *_names_in(each.__code__)}
+    for name in sorted(modules - sys.modules.keys()):
+        if names.issuperset(name.split(".")):
+            with contextlib.suppress(ImportError):
+                importlib.import_module(name)
+                return _import_those_mentioned(modules)
 
 
-def _check_signature(function: object) -> None:
+def _names_in(code: CodeType) -> list[str]:
+    inner = (name for each in code.co_consts if type(each) is CodeType for name in _names_in(each))
+    return [*".".join(code.co_names).split("."), *inner]
+
+
+def _check_signature(function: Any) -> None:
     form = "a function learn(scenario, seed, slots) that returns a policy"
     if not callable(function):
         raise values.refusal("learn", form, function)
@@ -167,15 +148,6 @@ def _check_signature(function: object) -> None:
         ) from None
     except ValueError:
         pass  # A compiled function may have no signature to check.
-
-
-def _pickled(learn: Learn) -> bytes:
-    try:
-        return cloudpickle.dumps(learn)
-    except Exception as error:
-        raise InputError(
-            f"learn cannot be sent to a worker ({error}); make that object inside the function"
-        ) from None
 
 
 Learner = LearnFunction  # its released name

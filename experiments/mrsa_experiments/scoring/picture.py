@@ -9,10 +9,10 @@ from matplotlib.figure import SubFigure
 from matplotlib.patheffects import withStroke
 
 from mrsa_experiments.benchmark.records import Estimate
-from mrsa_experiments.plotting import COLOURS, figure, plain
+from mrsa_experiments.escaping import for_picture
+from mrsa_experiments.plotting import COLOURS, figure
 from mrsa_experiments.scoring.card import Card
 from mrsa_experiments.scoring.table import label
-from mrsa_experiments.scoring.tasks import ALL_TASKS
 
 # A poor policy may score -30. Its bar is cut off, and its figure tells the rest.
 _LOWEST, _HIGHEST = -0.9, 1.3
@@ -38,9 +38,11 @@ def _draw_group(part: SubFigure, cards: Sequence[Card], own: Card | None) -> Non
     panels[0].set_title(f"{task_set.name} tasks\n(IQM)", weight="bold")
     for axes, task in zip(panels[1:], tasks, strict=True):
         _draw_panel(axes, [card.mean(task) for card in cards], shades)
-        axes.set_title(task, weight="bold")
-        axes.set_xlabel(f"ceiling {ALL_TASKS[task].ceiling_score:.2f}", fontsize=8, color=_QUIET)
-    panels[0].set_yticks(range(len(cards)), [plain(label(card)) for card in cards])
+        axes.set_title(for_picture(task), weight="bold")
+        axes.set_xlabel(
+            f"ceiling {cards[0].task(task).ceiling_score:.2f}", fontsize=8, color=_QUIET
+        )
+    panels[0].set_yticks(range(len(cards)), [for_picture(label(card)) for card in cards])
     panels[0].set_ylim(len(cards) - 0.5, -0.5)
     for name, card in zip(panels[0].get_yticklabels(), cards, strict=True):
         name.set_fontweight("bold" if card is own else "normal")

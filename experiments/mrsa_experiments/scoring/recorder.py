@@ -4,43 +4,47 @@ import contextlib
 import reprlib
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from mrsa_baselines import Entry
-from mrsa_experiments.scoring import policy_files
+from mrsa_experiments.scoring.policy_files import Copy
 from mrsa_experiments.scoring.records import Point
 from mrsa_experiments.scoring.reward import measure_reward
-from mrsa_experiments.scoring.tasks import ALL_TASKS
-from mrsa_gym import InputError, Scenario
+from mrsa_experiments.scoring.tasks import Task
+from mrsa_gym import InputError, Scenario, usage
 from mrsa_gym.policies import Policy
 from mrsa_gym.usage import Usage
 
 _SHORTER = 4  # A point that cannot give the score is measured over this part of the window.
 
 
-class Recorder:
-    """`last`, `stored` and `centralised` are of the policy that gives the score so far."""
+class Last(NamedTuple):
+    """The policy that gives the score so far."""
 
-    def __init__(self, task: str, seed: int, used: Callable[[], Usage]) -> None:
+    point: Point
+    centralised: bool
+    copy: Copy
+
+
+class Recorder:
+    def __init__(self, task: Task, seed: int, used: Callable[[], Usage]) -> None:
         self._task, self._seed, self._used = task, seed, used
         self.curve: list[Point] = []
-        self.last: Point | None = None
-        self.stored = policy_files.Stored({})
-        self.centralised = False
+        self.last: Last | None = None
         self.seconds = 0.0  # spent on measuring
 
     def add(self, policy: Any, may_be_last: bool = True) -> None:
-        start, slots, task = time.process_time(), self._used().slots, ALL_TASKS[self._task]
-        _check(policy, task.scenario)
-        window = task.window
-        if may_be_last:  # Now, since training may go on to change this very object.
-            self.stored = policy_files.store(policy, self._task, self._seed)
-        else:
+        start, slots = time.process_time(), self._used().slots
+        scenario, window = self._task.scenario, self._task.window
+        if not may_be_last:
             window = window._replace(slots=window.slots // _SHORTER)
-        reward, error, centralised = measure_reward(policy, task.scenario, window, self._seed)
+        with usage.ignoring():
+            _check(policy, scenario)
+            copy = Copy(policy, scenario) if may_be_last else None
+            reward, error, centralised = measure_reward(policy, scenario, window, self._seed)
         self.curve.append(Point(slots, reward, error))
-        if may_be_last:
-            self.last, self.centralised = self.curve[-1], centralised
+        if copy:
+            self.last = Last(self.curve[-1], centralised, copy)
         self.seconds += time.process_time() - start
 
 
@@ -48,7 +52,7 @@ _current: Recorder | None = None
 
 
 @contextlib.contextmanager
-def recording(task: str, seed: int, used: Callable[[], Usage]) -> Iterator[Recorder]:
+def recording(task: Task, seed: int, used: Callable[[], Usage]) -> Iterator[Recorder]:
     global _current
     _current = Recorder(task, seed, used)
     try:

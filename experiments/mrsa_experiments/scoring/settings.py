@@ -2,86 +2,70 @@
 
 import enum
 import functools
-import hashlib
 import importlib
 import inspect
-import io
 import pickle
-from collections.abc import Iterator, Mapping, Sequence
-from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-import cloudpickle
-import numpy as np
-
-from mrsa_experiments.scoring.outlines import outline
-from mrsa_experiments.sweeps.work import digest
+from mrsa_experiments.scoring import pickles
+from mrsa_experiments.scoring.own_files import File
 from mrsa_gym import InputError
 
-# Nothing changes if two values stop sharing one of these.
-_CONSTANT = (
-    str, bytes, tuple, frozenset, type, enum.Enum, np.dtype,
-    ModuleType, FunctionType, BuiltinFunctionType, CodeType,
-)  # fmt: skip
 _ADVICE = "make it inside learn, or name the function, as in 'my_file:learn', without importing it"
 
 Place = tuple[str, ...]
 """A module and the way from it to a value, as in `("mine", "Config", "rate")`."""
 
-# By module: its spec, which a reload replaces, and the outlines that its first score found.
-_first_imports: dict[str, tuple[object, dict[Place, str]]] = {}
+
+class Import(NamedTuple):
+    """A module as a new process finds it."""
+
+    file: File | None
+    digests: dict[Place, str | None]
+
+    @classmethod
+    def of(cls, name: str, file: File) -> "Import":
+        return cls(file, {place: pickles.Fingerprint(v).digest for place, v in _values(name)})
 
 
-class Look(NamedTuple):
-    """Digests, by which a value is compared with that of another process."""
-
-    outline: str
-    pickled: str | None
-    """Equal pickles mean equal values, but equal values may have different pickles."""
-
-
-class Value(NamedTuple):
-    place: Place
-    value: Any
-    look: Look
-    parts: dict[int, Any]
-    """The changeable objects in it, by their ids."""
-
-    @property
-    def name(self) -> str:
-        return ".".join(self.place)
+# By module: its spec, which a reload replaces, and what the first score since then found.
+_first_found: dict[str, tuple[object, Import]] = {}
 
 
 class Settings(NamedTuple):
     """Values to set in a run's process."""
 
-    places: tuple[Place, ...] = ()
-    pickled: bytes = pickle.dumps([])
-    outlines: tuple[tuple[str, str], ...] = ()
-    """The name and the outline of those that plainly differ. The rest are set to be sure."""
+    pickled: bytes = pickle.dumps({})
+    digests: tuple[tuple[str, str | None], ...] = ()
+    """Of each that differs from a new import, with its name."""
 
     @classmethod
-    def of(cls, values: Sequence[Value], imported: Mapping[Place, Look]) -> "Settings":
-        """Those of the caller's `values` that differ from what a new import gave."""
-        changed = [each for each in values if each.look != imported.get(each.place)]
-        for each in changed:
-            if each.look.pickled is None:
-                raise InputError(
-                    f"{each.name} differs from what a new import gives, and cannot be pickled for "
-                    f"a run; {_ADVICE}"
-                )
-        outlines = tuple(
-            (each.name, each.look.outline) for each in plainly_differing(changed, imported)
-        )
+    def of(cls, imports: Mapping[str, Import]) -> "Settings":
+        values = {place: value for name in imports for place, value in _values(name)}
+        prints = {place: pickles.Fingerprint(value) for place, value in values.items()}
+        changed = [place for name in imports for place in _changed(name, imports[name], prints)]
         # One pickle keeps together what belongs together, such as a model and its optimiser.
-        sent = _with_those_tied_to(changed, values)
-        pickled = cloudpickle.dumps([each.value for each in sent])
-        return cls(tuple(each.place for each in sent), pickled, outlines)
+        sent = list(changed)
+        for place in sent:
+            parts = prints[place].parts.keys()
+            sent += [p for p in prints if p not in sent and not parts.isdisjoint(prints[p].parts)]
+        try:
+            pickled = pickles.dumps({place: values[place] for place in sent})
+        except Exception as error:
+            raise InputError(
+                f"{', '.join(map('.'.join, changed))} differs from what a new import gives, and "
+                f"cannot be pickled for a run ({error}); {_ADVICE}"
+            ) from None
+        return cls(pickled, tuple((".".join(place), prints[place].digest) for place in changed))
 
     def apply(self) -> None:
         try:
-            values = pickle.loads(self.pickled)
-            for (module, *way, last), value in zip(self.places, values, strict=True):
+            for (module, *way, last), value in pickle.loads(self.pickled).items():
                 owner = functools.reduce(getattr, way, importlib.import_module(module))
                 setattr(owner, last, value)
         except Exception as error:
@@ -90,76 +74,53 @@ class Settings(NamedTuple):
             ) from None
 
 
-def values_of(name: str, module: ModuleType) -> list[Value]:
+def _changed(name: str, now: Import, prints: Mapping[Place, pickles.Fingerprint]) -> list[Place]:
+    """A value that is still as it was imported is no setting, so an edit reaches the next score."""
+    module = sys.modules[name]
+    if name not in _first_found or _first_found[name][0] is not module.__spec__:
+        found = now._replace(file=None) if _was_saved_since_import(module) else now
+        _first_found[name] = module.__spec__, found
+    _, first = _first_found[name]
+    changed = [
+        place
+        for place, held in prints.items()
+        if place[0] == name
+        and held.digest not in (first.digests.get(place), now.digests.get(place))
+    ]
+    if changed and first.file != now.file:
+        raise InputError(
+            f"{module.__file__} has changed since it was imported, and {'.'.join(changed[0])} "
+            f"differs from it; run importlib.reload({name}), and set your values again"
+        )
+    return changed
+
+
+def _was_saved_since_import(module: ModuleType) -> bool:
+    """An import renews the module's cache, and a run never does."""
+    cache = Path(vars(module).get("__cached__") or "")
+    if sys.dont_write_bytecode or not cache.is_file():
+        return False
+    return cache.stat().st_mtime < Path(str(module.__file__)).stat().st_mtime <= time.time()
+
+
+def _values(module: str) -> Iterator[tuple[Place, Any]]:
     """Its globals, the attributes of its classes, and the defaults of its functions."""
-    return [_value((name, *way), value) for way, value in _members(module)]
-
-
-def without_outdated(
-    module: ModuleType, values: Sequence[Value], imported: Mapping[Place, Look]
-) -> list[Value]:
-    """Leaves out those that the caller never set, where an import now gives something else.
-
-    So an edit, or a change to a file or variable that the import reads, reaches the next score.
-    """
-    spec, first = _first_imports.get(module.__name__, (object(), {}))
-    if spec is not module.__spec__:
-        first = {place: look.outline for place, look in imported.items()}
-        _first_imports[module.__name__] = module.__spec__, first
-    outdated = {
-        each.place
-        for each in plainly_differing(values, imported)
-        if each.look.outline == first.get(each.place)
-    }
-    return [each for each in values if each.place not in outdated]
-
-
-def plainly_differing(values: Sequence[Value], imported: Mapping[Place, Look]) -> list[Value]:
-    outlines = {place: look.outline for place, look in imported.items()}
-    return [each for each in values if each.look.outline != outlines.get(each.place)]
-
-
-def _members(module: ModuleType) -> Iterator[tuple[Place, Any]]:
-    for name, value in _public(module):
-        if isinstance(value, ModuleType) and value.__name__ == f"{module.__name__}.{name}":
+    for name, value in _members(sys.modules[module]):
+        if isinstance(value, ModuleType) and value.__name__ == f"{module}.{name}":
             continue  # A package gains these as they are imported.
-        yield (name,), value
+        yield (module, name), value
         if not isinstance(value, type | FunctionType) or isinstance(value, enum.EnumType):
             continue
-        if (value.__module__, value.__qualname__) != (module.__name__, name):
+        if (value.__module__, value.__qualname__) != (module, name):
             continue
         if isinstance(value, FunctionType):
-            yield (name, "__defaults__"), value.__defaults__
-            yield (name, "__kwdefaults__"), value.__kwdefaults__
-        for attribute, member in _public(value):
+            yield (module, name, "__defaults__"), value.__defaults__
+            yield (module, name, "__kwdefaults__"), value.__kwdefaults__
+        for attribute, member in _members(value):
             if not (inspect.isdatadescriptor(member) or attribute == "_abc_impl"):
-                yield (name, attribute), member
+                yield (module, name, attribute), member
 
 
-def _public(owner: object) -> list[tuple[str, Any]]:
+def _members(owner: object) -> list[tuple[str, Any]]:
     members = list(vars(owner).items())
     return [(k, v) for k, v in members if k.isidentifier() and not k.startswith("__")]
-
-
-def _value(place: Place, value: Any) -> Value:
-    text, pickled = digest(outline(value)), io.BytesIO()
-    pickler = cloudpickle.CloudPickler(pickled)
-    try:
-        pickler.dump(value)
-    except Exception:
-        return Value(place, value, Look(text, None), {})
-    met = (part for _, part in pickler.memo.copy().values())
-    parts = {id(part): part for part in met if not isinstance(part, _CONSTANT)}
-    return Value(place, value, Look(text, hashlib.sha256(pickled.getbuffer()).hexdigest()), parts)
-
-
-def _with_those_tied_to(changed: Sequence[Value], values: Sequence[Value]) -> list[Value]:
-    found = {each.place: each for each in changed}
-    waiting = list(changed)
-    while waiting:
-        parts = waiting.pop().parts.keys()
-        for each in values:
-            if each.place not in found and not parts.isdisjoint(each.parts):
-                found[each.place] = each
-                waiting.append(each)
-    return list(found.values())

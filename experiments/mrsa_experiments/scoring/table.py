@@ -1,35 +1,48 @@
 """Cards as a table, with a row for each algorithm and notes on whatever is irregular."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from mrsa_experiments.benchmark.tables import markdown_table
-from mrsa_experiments.scoring.card import Card
-from mrsa_experiments.scoring.tasks import ALL_TASKS, VERSION
-from mrsa_experiments.terminal import print_table
+from mrsa_experiments.escaping import for_markdown
+from mrsa_experiments.scoring.findings import Findings
+from mrsa_experiments.scoring.tasks import VERSION
+from mrsa_experiments.terminal import print_lines, print_table
 
 _STATISTICS = "Intervals are 95% over seeds, and IQM is the interquartile mean of all runs."
 
-
-def markdown(cards: Sequence[Card]) -> str:
-    return f"{markdown_table(*_table(cards))}\n" + "".join(f"- {note}\n" for note in notes(cards))
-
-
-def print_cards(cards: Sequence[Card]) -> None:
-    print_table(*_table(cards))
-    print("", *notes(cards), sep="\n")
+Table = list[list[str]]
+"""The header, and then the rows."""
+Escape = Callable[[str], str]
+"""What a user's text goes through."""
 
 
-def label(card: Card) -> str:
-    return f"{card.name} *" if card.departures else card.name
+def markdown(cards: Sequence[Findings]) -> str:
+    bullets = "".join(f"- {note}\n" for note in notes(cards, for_markdown))
+    return f"{as_markdown(_table(cards, for_markdown))}\n{bullets}"
 
 
-def iqm_text(card: Card) -> str:
+def as_markdown(table: Table) -> str:
+    """Of cells that are Markdown already."""
+    header, *rows = table
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+
+
+def print_cards(cards: Sequence[Findings]) -> None:
+    header, *rows = _table(cards, str)
+    print_table(header, rows)
+    print_lines("", *notes(cards))
+
+
+def label(card: Findings, escape: Escape = str) -> str:
+    return escape(card.name) + (" *" if card.departures else "")
+
+
+def iqm_text(card: Findings) -> str:
     interval = card.iqm_interval
     ends = "" if interval is None else " [{:z.2f}, {:z.2f}]".format(*interval)
     return "-" if card.iqm is None else f"{card.iqm:z.2f}{ends}"
 
 
-def notes(cards: Sequence[Card]) -> list[str]:
+def notes(cards: Sequence[Findings], escape: Escape = str) -> list[str]:
     """Cards that depart alike share a note, and so do runs that fail alike."""
     names: dict[str, list[str]] = {}
     places: dict[str, dict[str, list[str]]] = {}
@@ -39,52 +52,64 @@ def notes(cards: Sequence[Card]) -> list[str]:
         for run in card.failed:
             places.setdefault(str(run.error), {}).setdefault(run.task, []).append(str(run.seed))
     lines = [f"Version {VERSION}. {cards[0].task_set.scale}. {_STATISTICS}"]
-    lines += [
-        f"Departs from the protocol (*): {', '.join(who)}: {how}." for how, who in names.items()
-    ]
+    for how, who in names.items():
+        lines.append("Departs from the protocol (*): " + escape(f"{', '.join(who)}: {how}."))
     for card in cards:
-        lines += _remarks(card)
+        if not card.is_reference:
+            lines += [escape(f"{card.name}: {remark}.") for remark in _remarks(card)]
     for error, seeds in places.items():
         where = ", ".join(f"{task} (seed {', '.join(each)})" for task, each in seeds.items())
-        lines.append(f"Failed on {where}: {error}")
+        lines.append(escape(f"Failed on {where}: {error}"))
     if places:
         lines.append("There is no IQM until every run has finished.")
     return lines
 
 
-def _remarks(card: Card) -> list[str]:
-    lines = []
+def _remarks(card: Findings) -> list[str]:
+    found = []
     if card.resumed:
-        lines.append(
-            f"{card.name}: {card.resumed} of its runs came from an earlier start, before any later "
-            "change to data, variables or other files."
+        found.append(
+            f"{card.resumed} of its runs came from an earlier start, before any later change to "
+            "data, variables or libraries"
         )
     if card.set_by_caller:
-        names = ", ".join(card.set_by_caller)
-        lines.append(f"{card.name}: the calling program's values were used for {names}.")
+        found.append(f"the calling program's values were used for {', '.join(card.set_by_caller)}")
+    if card.uncounted_slots:
+        found.append(
+            f"a run stepped up to {card.uncounted_slots:,} uncounted slots, in evaluations and "
+            "for tuning"
+        )
+    for task, others in card.other_scenarios.items():
+        found.append(f"on {task} it also stepped other scenarios: {'; '.join(others)}")
     if reasons := [run.not_stored_because for run in card.runs if run.not_stored_because]:
-        lines.append(f"{card.name}: {len(reasons)} of its policies are not stored ({reasons[0]}).")
-    return lines
+        found.append(f"{len(reasons)} of its policies are not stored ({reasons[0]})")
+    return found
 
 
-def _table(cards: Sequence[Card]) -> tuple[list[str], list[list[str]]]:
+def _table(cards: Sequence[Findings], escape: Escape) -> Table:
     tasks = cards[0].tasks
     rows = [
-        [label(card), iqm_text(card), _worst(card), *(_cell(card, t) for t in tasks), _reward(card)]
+        [
+            label(card, escape),
+            iqm_text(card),
+            escape(_worst(card)),
+            *(_cell(card, task) for task in tasks),
+            _reward(card),
+        ]
         for card in cards
     ]
-    ceilings = (f"{ALL_TASKS[task].ceiling_score:.2f}" for task in tasks)
-    header = ["algorithm", "IQM", "worst task", *tasks, "learned from"]
-    return header, [*rows, ["ceiling", "", "", *ceilings, ""]]
+    ceilings = (f"{cards[0].task(name).ceiling_score:.2f}" for name in tasks)
+    header = ["algorithm", "IQM", "worst task", *map(escape, tasks), "learned from"]
+    return [header, *rows, ["ceiling", "", "", *ceilings, ""]]
 
 
-def _worst(card: Card) -> str:
+def _worst(card: Findings) -> str:
     task = card.worst_task
     estimate = card.mean(task) if task else None
     return "-" if estimate is None else f"{estimate.mean:z.2f} {task}"
 
 
-def _reward(card: Card) -> str:
+def _reward(card: Findings) -> str:
     known = [run.shaped for run in card.runs if run.shaped is not None]
     if not known:
         return "not recorded"
@@ -93,7 +118,7 @@ def _reward(card: Card) -> str:
     return f"shaped in {sum(known)} of {len(known)}" if any(known) else "plain reward"
 
 
-def _cell(card: Card, task: str) -> str:
+def _cell(card: Findings, task: str) -> str:
     if (estimate := card.mean(task)) is None:
         return "failed"
     mean, interval = estimate

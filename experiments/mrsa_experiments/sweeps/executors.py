@@ -11,14 +11,14 @@ import time
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from joblib.externals import loky
 
 from mrsa_experiments.processes import fresh, pool
 from mrsa_experiments.processes.lifetime import IsWanted, end_with_parent, result_while
 from mrsa_experiments.processes.surroundings import Surroundings
-from mrsa_experiments.sweeps.work import FreshWork, Outcome, Work, run_cell
+from mrsa_experiments.sweeps.work import Outcome, Work, run_cell
 from mrsa_gym import InputError
 
 _CONNECT_SECONDS, _POLL_SECONDS = 10, 1
@@ -46,7 +46,6 @@ def _in_fresh_processes(cells: Sequence[Work], jobs: int) -> Finished:
             yield cells[number], outcome
     finally:
         ended.set()
-        fresh.release(keep=1)
 
 
 def _in_workers(cells: Sequence[Work], jobs: int) -> Finished:
@@ -121,11 +120,10 @@ def _on_dask_worker(cell: Work, surroundings: Surroundings | None) -> Outcome:
 
 
 def _in_fresh_process(cell: Work, surroundings: Surroundings, is_wanted: IsWanted) -> Outcome:
-    run, warm_up = functools.partial(run_cell, cell), cast(FreshWork, cell).warm_up
     try:
-        return fresh.call(run, surroundings, warm_up, is_wanted)
-    except BrokenExecutor:
-        return _KILLED
+        return fresh.call(functools.partial(run_cell, cell), surroundings, is_wanted)
+    except BrokenExecutor as death:
+        return Outcome(error=str(death))
 
 
 def _in_child_process(cell: Work, is_wanted: IsWanted) -> Outcome:

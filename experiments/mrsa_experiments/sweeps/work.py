@@ -3,7 +3,7 @@
 import hashlib
 import json
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import ClassVar, NamedTuple, Protocol
 
 from mrsa_agents import Agent
@@ -25,19 +25,13 @@ class Work(Protocol):
     """A cell. It carries all that it needs, so workers share no disk."""
 
     needs_worker: ClassVar[bool]
-    """Whether it gets a fresh process. Such a cell is a `FreshWork`."""
+    """Whether it gets a fresh process."""
 
     @property
     def key(self) -> str:
         """Differs wherever the result could."""
 
     def run(self) -> Outcome: ...
-
-
-class FreshWork(Work, Protocol):
-    @property
-    def warm_up(self) -> Callable[[], None]:
-        """Loads what the cell needs of our own code, for later processes to inherit."""
 
 
 def run_cell(cell: Work) -> Outcome:

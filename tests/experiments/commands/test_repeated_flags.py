@@ -54,8 +54,6 @@ def test_each_columns_flag_takes_effect(mrsa, refused):
 @pytest.mark.parametrize(
     ("command", "flag", "advice"),
     [
-        ("score", "--tasks", "; for both, give --tasks=1,2"),
-        ("score", "--seeds", ""),
         ("score", "--budget", ""),
         ("explain", "--leaves", ""),
         ("conjecture", "--rates", "; for both, give --rates=1,2"),

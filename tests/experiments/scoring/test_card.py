@@ -5,9 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
 from scipy import stats
 
-from mrsa_experiments.scoring import TASKS, Card, aggregates, curves, folder
+from mrsa_experiments.escaping import for_markdown, printable
+from mrsa_experiments.scoring import TASKS, Card, aggregates, curves, folder, table
 from mrsa_experiments.scoring.card import references
 from mrsa_experiments.scoring.records import Point, ScoredRun
 from mrsa_experiments.scoring.tasks import BUDGET
@@ -128,9 +131,11 @@ def test_cards_are_compared_on_the_tasks_that_they_share(mrsa, refused):
         "mine (b/card.json)": {"mine (a)": pytest.approx(1 - chance)},
     }
     assert found["cards"][0]["worst_task"] == "memory"
+    low, high = found["improvement_ci95"]["mine (a)"]["mine (b/card.json)"]
+    assert low < chance < high
     page = Path("out/card.md").read_text()
     assert f"| {ours[:, 1].mean():.2f} memory |" in page
-    assert f"| mine (a) | - | {chance:.2f} |" in page
+    assert f"| mine (a) | - | {chance:.2f} [{low:.2f}, {high:.2f}] |" in page
     assert "would be lost" in refused("score", "--compare", "a", "b", "--out", "a")
 
 
@@ -167,7 +172,51 @@ def test_only_a_scores_own_files_make_way():
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text("{}")
     storage.write_json(Path("cells/4f4a39326bdee897.json"), "scored run", {})
-    with folder.opened(Path(), {}):
+    with folder.opened(Path(), {}, [], {}):
         assert all(Path(name).exists() for name in theirs)
         moved = {path.name for path in Path("earlier/1").rglob("*.*")}
         assert moved == {"card.json", "roles-0.py", "4f4a39326bdee897.json"}
+
+
+@pytest.mark.parametrize(("lead", "tasks"), [(0, 1), (0, 7), (1, 3), (3, 7)])
+def test_the_interval_of_an_improvement_holds_the_truth(lead, tasks):
+    random, truth = np.random.default_rng(0), stats.norm.cdf(lead / 2**0.5)
+    ends = [
+        card_of(ours + lead).improvement_interval(card_of(theirs))
+        for ours, theirs in random.normal(size=(300, 2, 5, tasks))
+    ]
+    assert np.mean([low <= truth <= high for low, high in ends]) >= 0.95
+    assert np.diff(ends).mean() < 1.96 / (5 * tasks) ** 0.5
+
+
+def test_a_reference_brings_no_remark_or_star_to_a_users_card(monkeypatch):
+    monkeypatch.setattr("mrsa_experiments.scoring.card.REFERENCES", Path.cwd())
+    theirs = dataclasses.replace(card_of([[1] * 7] * 5, "theirs"), resumed=3)
+    storage.write_json(Path("theirs.json"), "score", theirs)
+    page = str(card_of([[0.5]] * 5))
+    assert (page.count("theirs"), page.count("| theirs |"), page.count("| mine * |")) == (1, 1, 1)
+    assert "earlier start" in str(Card.read("theirs.json"))
+
+
+def test_a_name_and_an_error_stay_text(capsys):
+    text = "a|b<i>\x1b[2J\n"
+    card = Card(text, BUDGET, (ScoredRun("roles", 0, error=text),))
+    table.print_cards([card])
+    assert capsys.readouterr().out.count(printable(text)) == 3
+    assert str(card).count(for_markdown(text)) == 3
+
+
+def test_curves_differ_in_colour_mark_low_scores_and_keep_their_legend_whole(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
+    curve = Point(0, -9, 0), Point(100, TASKS["roles"].one, 0)
+    runs = (ScoredRun("roles", 0, curve[-1].reward, curve=curve),)
+    cards = [Card(f"an algorithm with a rather long name, number {n}", 1, runs) for n in range(15)]
+    for count in 12, 15:
+        curves.draw_curves(Path("curves.png"), cards[:count], cards[0])
+        figure, (legend,) = drawn[-1], drawn[-1].legends
+        assert len({to_hex(line.get_color()) for line in legend.get_lines()[:-1]}) == count
+        assert legend.get_texts()[-1].get_text() == "a score below −1.5"
+        assert sum(line.get_marker() == "v" for line in figure.axes[0].lines) == count + 1
+        figure.draw_without_rendering()
+        assert all(figure.bbox.contains(*corner) for corner in legend.get_window_extent().corners())

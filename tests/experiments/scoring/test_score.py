@@ -1,16 +1,16 @@
 """A score as its users meet it. Tests that take `workers` run on local cores and on Dask."""
 
-import functools
+import argparse
+import errno
 import importlib
 import json
-import os
-import pickle
 import signal
 import subprocess
 import sys
 import threading
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -20,7 +20,8 @@ from distributed import LocalCluster
 import mrsa_agents
 import mrsa_experiments
 from mrsa_experiments.cli import main
-from mrsa_experiments.processes import fresh, launcher
+from mrsa_experiments.commands import score as score_command
+from mrsa_experiments.processes import fresh
 from mrsa_experiments.scoring import TASKS, Card, curves, picture
 from mrsa_experiments.scoring.api import chosen_tasks
 from mrsa_experiments.scoring.cells import ScoreCell
@@ -37,21 +38,14 @@ ROLES = "--tasks", "roles", "--out", "out"
 def _own_files(monkeypatch):
     Path("my_learner.py").write_text(LEARNER)
     Path("my_settings.py").write_text("CHANCE = 0.25\n")
+    Path("my_helper.py").write_text("CHANCE = 0.25\n")
     sys.path.append(str(Path.cwd()))
     # test_card.py has the pictures and the references, which take longer than a run here.
     monkeypatch.setattr(picture, "draw_cards", lambda *_: None)
     monkeypatch.setattr(curves, "draw_curves", lambda *_: None)
     monkeypatch.setattr("mrsa_experiments.scoring.card.REFERENCES", Path("none"))
-    # This variable names the test, and each new environment would start a new launcher.
-    here = fresh.Surroundings.here
-
-    def without_the_tests_name():
-        os.environ.pop("PYTEST_CURRENT_TEST", None)
-        return here()
-
-    monkeypatch.setattr(fresh.Surroundings, "here", without_the_tests_name)
     yield
-    for name in "my_learner", "my_settings":
+    for name in "my_learner", "my_settings", "my_helper":
         sys.modules.pop(name, None)
 
 
@@ -90,10 +84,10 @@ def calls():
     return Path("calls").read_text().splitlines()
 
 
-def test_a_finished_card_is_kept_and_never_used_again(mrsa, workers):
+def test_a_finished_card_is_kept_and_never_used_again(mrsa):
     Path("learners").mkdir()
     Path("my_learner.py").rename("learners/my_learner.py")
-    options = *ROLES, "--seeds", 1, "--budget", 500, *flags(workers)
+    options = *ROLES, "--seeds", 1, "--budget", 500
     Path("chance").write_text("0.25")
     first = mrsa("score", "./learners/my_learner.py:learn", *options)
     assert first["iqm"] > TASKS["roles"].score(0.1)
@@ -107,7 +101,7 @@ def test_a_finished_card_is_kept_and_never_used_again(mrsa, workers):
     assert (second["runs"][0]["reward"], second["resumed"]) == (0, 0)
     assert calls() == ["8 0 500"] * 2
 
-    other = score(f"{Path.cwd()}/learners/my_learner.py:tell_variable", **workers)
+    other = score(f"{Path.cwd()}/learners/my_learner.py:tell_variable")
     assert told(other) == ["None"]
     for number, card in enumerate([first, second], 1):
         assert json.loads(Path(f"out/earlier/{number}/card.json").read_text()) == card
@@ -159,42 +153,100 @@ def test_an_edit_before_the_first_score_is_not_taken_for_a_setting(monkeypatch):
         score(mine.learn)
 
 
-def test_a_failed_card_goes_on_only_with_the_same_function():
-    def learn(scenario, seed, slots, chance):
-        if seed == 1:
-            raise ZeroDivisionError
-        return lambda rows: np.tile([1 - chance, chance], (len(rows), 1))
+def test_a_failed_card_goes_on_only_with_the_same_closure():
+    def schedule(chance):
+        def learn(scenario, seed, slots):
+            if seed == 1 and not Path("mended").exists():
+                raise ZeroDivisionError
+            return lambda rows: np.tile([1 - rate(), rate()], (len(rows), 1))
 
-    def resumed(chance):
-        return score(functools.partial(learn, chance=chance), seeds=2, jobs=1).resumed
+        def rate():
+            return chance
 
-    assert [resumed(0), resumed(0), resumed(1)] == [0, 1, 0]
+        return learn
+
+    assert [score(schedule(0.25), seeds=2).resumed for _ in range(2)] == [0, 1]
+    Path("mended").touch()
+    card = score(schedule(0), seeds=2)
+    assert (card.resumed, [run.reward for run in card.runs]) == (0, [0, 0])
     assert len(Card.read("out/earlier/1").failed) == 1
 
 
-def test_a_function_is_known_by_its_own_source():
-    def of_file(text):
-        Path("my_learner.py").write_text(text)
-        return LearnFunction.of("my_learner:learn").tried()
+SCRIPT = """
+import torch
+from mrsa_experiments.scoring.learner import LearnFunction
+NAMES, WEIGHTS = {"a", "b", "c", "d"}, torch.ones(3)
+class Config: width = 1
+def learn(scenario, seed, slots): return NAMES, WEIGHTS, Config
+print(LearnFunction.of(learn).tried().digest)
+"""
 
-    def of_notebook(code):
-        exec(code, names := {"__name__": "__main__"})
-        return LearnFunction.of(names["learn"]).tried().digest
 
-    first = of_file(LEARNER)
-    assert of_file(LEARNER + "# A comment changes nothing.\n").digest == first.digest
-    assert of_file(LEARNER.replace("RATE = 1", "RATE = 100")).digest != first.digest
-    with pytest.raises(InputError, match="not what it was when the score began"):
-        ScoreCell(first, "roles", 0, 500).run()
-    cell = "RATE = 2\nUNUSED = 7\ndef learn(scenario, seed, slots): return RATE + 5"
-    known = of_notebook(cell)
-    assert of_notebook("\n" + cell.replace("7", "8")) == known
-    assert known not in [of_notebook(cell.replace(old, "3")) for old in "25"]
+def test_a_script_has_the_same_digest_in_each_process_until_it_changes(python):
+    def digest(text, hash_seed):
+        Path("script.py").write_text(text)
+        return python("script.py", PYTHONHASHSEED=hash_seed)
+
+    assert digest(SCRIPT, "1") == digest(SCRIPT, "2") != digest(SCRIPT.replace("= 1", "= 2"), "1")
+
+
+def test_a_function_of_a_script_keeps_its_source(python):
+    Path("script.py").write_text(
+        "import torch, mrsa_experiments\n"
+        "def learn(scenario, seed, slots):\n"
+        "    @torch.jit.script\n"
+        "    def twice(x: int): return 2 * x\n"
+        "    raise KeyError(twice(21))\n"
+        "print(mrsa_experiments.score(learn, tasks='roles', seeds=1).runs[0].error)\n"
+    )
+    assert python("script.py").strip().endswith("script.py:5: KeyError: 42")
+
+
+@pytest.mark.parametrize("file", ["mine.py", "my_helper.py"])
+def test_runs_from_before_and_after_an_edit_share_no_card(file):
+    """The one file binds an argument, and the other is imported only as `learn` runs."""
+    binding = "import functools, my_learner\nlearn = functools.partial(my_learner.edit, file={!r})"
+    Path("mine.py").write_text(binding.format(file))
+    first, second = score("mine:learn", seeds=2, jobs=1).runs
+    assert first.error is None
+    assert f"{file} changed during the score" in second.error
+    card = score("mine:learn", seeds=2, jobs=1)
+    assert (card.resumed, card.failed) == (0, [])
+
+
+def test_a_setting_reaches_a_module_that_learn_imports_as_it_runs():
+    importlib.import_module("my_helper").CHANCE = 0.75
+    card = score(importlib.import_module("my_learner").tell_helper)
+    assert (told(card), card.set_by_caller) == (["0.75"], ("my_helper.CHANCE",))
+
+
+def test_neither_a_stop_while_drawing_nor_a_damaged_file_costs_a_whole_run(monkeypatch):
+    def stopped_by(error):
+        monkeypatch.setattr(picture, "draw_cards", mock.Mock(side_effect=error))
+        with pytest.raises(type(error)):
+            score("my_learner:learn", seeds=3)
+        return [call.split()[1] for call in calls()]
+
+    Path("chance").write_text("0")
+    assert sorted(stopped_by(KeyboardInterrupt())) == ["0", "1", "2"]
+    assert len(stopped_by(OSError(errno.ENOSPC, "No space left on device"))) == 3
+    for name in "cells/roles-0.json", "policies/roles-2.pkl":
+        Path("out", name).write_bytes(Path("out", name).read_bytes()[:-9])
+    monkeypatch.setattr(picture, "draw_cards", mock.Mock())
+    card = score("my_learner:learn", seeds=3)
+    assert (card.resumed, card.failed, sorted(calls()[3:])) == (1, [], ["8 0 500", "8 2 500"])
+
+
+def test_repeated_flags_add_up():
+    flags = "--tasks", "roles", "--tasks", "memory", "--seeds", "3,4", "--seeds", "7,8"
+    score_command.add_arguments(parser := argparse.ArgumentParser())
+    options = parser.parse_args(flags)
+    assert (options.tasks, options.seeds) == ("roles,memory", "3,4,7,8")
 
 
 def test_each_failure_is_named(capfd):
     assert (
-        main(["score", "my_learner:flawed", *ROLES, "--seeds", "6", "--jobs", "1", "--json"]) == 1
+        main(["score", "my_learner:flawed", *ROLES, "--seeds", "11", "--jobs", "1", "--json"]) == 1
     )
     out, err = capfd.readouterr()
     card = json.loads(out)
@@ -202,15 +254,21 @@ def test_each_failure_is_named(capfd):
     causes = [
         "yielded no policy",
         f"my_learner.py:{line}: ZeroDivisionError: no luck",
-        "killed",
+        "its process exited with status 1",
         "returned None and no policy",
         "changes the scenario's price",
         "the policy failed",
+        "its process crashed with SIGSEGV",
+        "learn called exit(3)",
+        "learn was interrupted",
+        "its process was stopped by SIGTERM",
+        "may need more RAM",
     ]
     for cause, run in zip(causes, card["failed"], strict=True):
         assert cause in run["error"]
         assert run["error"] in err
     assert card["iqm"] is None
+    assert sum("RAM" in run["error"] for run in card["failed"]) == 1
 
 
 @pytest.mark.parametrize(
@@ -224,6 +282,7 @@ def test_each_failure_is_named(capfd):
         (["my_learner:forward_none"], "this one takes (rows)"),
         (["my_learner:learn", "--tasks", "role"], "did you mean 'roles'"),
         (["my_learner:learn", "--seeds", "0,x"], "each seed must be"),
+        (["my_learner:learn", "--seeds", "3", "--seeds", "7"], "as in --seeds 3,7"),
         (["my_learner:learn", "--budget", "0"], "budget must be"),
         (["--seeds", "0"], "name the function"),
         (["my_learner:learn", "--compare", "a", "b"], "give it only --out"),
@@ -286,27 +345,6 @@ def test_a_run_sees_the_callers_environment(scheduler, monkeypatch):
         assert told(score("my_learner:tell_variable", **workers)) == ["set"]
 
 
-def test_a_call_that_starts_after_its_caller_has_gone_is_ended():
-    work = pickle.dumps(functools.partial(time.sleep, 300))
-    request = pickle.dumps(fresh.Request(work, None, ".", sys.path, True))
-    gone = "-1"
-    command = [sys.executable, "-c", fresh._PROGRAM, gone, *sys.path]
-    assert subprocess.run(command, input=request, capture_output=True, timeout=120).stdout == b""
-
-
-def test_a_long_pause_does_not_end_a_call_that_is_at_work(monkeypatch):
-    monkeypatch.setattr(launcher, "_EXIT_SECONDS", 0.01)
-    monkeypatch.setattr(launcher, "_POLL_SECONDS", 0.05)
-    with subprocess.Popen([sys.executable, "-c", "import time; time.sleep(0.3)"]) as child:
-        launcher._wait(child.pid, os.getppid(), Path("no answer"))
-        assert not psutil.pid_exists(child.pid)
-
-
-def test_where_forking_is_not_safe_each_call_has_a_new_interpreter(monkeypatch):
-    monkeypatch.setattr(fresh, "CAN_FORK", False)
-    assert fresh.call(os.getppid, fresh.Surroundings.here()) == os.getpid()
-
-
 @pytest.fixture
 def run_here(monkeypatch):
     """One run in this process, with a short measurement."""
@@ -315,7 +353,7 @@ def run_here(monkeypatch):
 
 
 def test_each_yielded_policy_is_measured_as_it_was_then(run_here):
-    run = run_here("my_learner:in_stages").results
+    run = run_here("my_learner:in_stages").results.run
     assert [point.slots for point in run.curve] == [0, 100, 200]
     assert run.curve[0].reward == 0 < run.curve[1].reward
     assert run.curve[1].reward != run.curve[2].reward == run.reward
@@ -323,11 +361,11 @@ def test_each_yielded_policy_is_measured_as_it_was_then(run_here):
 
 
 def test_a_callback_adds_to_the_curve_and_leaves_the_score(run_here):
-    run = run_here("my_learner:with_a_callback").results
+    run = run_here("my_learner:with_a_callback").results.run
     assert [point.slots for point in run.curve] == [100, 200]
     assert run.curve[0].reward > 0.1
     assert run.curve[1].reward == run.reward == 0
-    assert run_here("my_learner:with_a_late_callback").results.reward == 0
+    assert run_here("my_learner:with_a_late_callback").results.run.reward == 0
 
 
 def test_the_hard_tasks_have_their_own_budget_and_folder(mrsa, refused):
@@ -345,7 +383,7 @@ def test_the_hard_tasks_have_their_own_budget_and_folder(mrsa, refused):
 
 
 def test_a_centralised_policy_and_an_overrun_budget_are_marked(run_here):
-    card = Card("mine", 200, (run_here("my_learner:greedy").results,))
+    card = Card("mine", 200, (run_here("my_learner:greedy").results.run,))
     assert (card.centralised, card.shaped, card.has_curves) == (["roles"], False, False)
     assert "(centralised)" in str(card)
     assert "stepped up to 300 slots, which is over its budget" in str(card)
@@ -353,7 +391,7 @@ def test_a_centralised_policy_and_an_overrun_budget_are_marked(run_here):
 
 def test_bench_takes_the_stored_policies(run_here, mrsa):
     def throughput(learn):
-        run, _, _, files = run_here(learn)
+        (run, _, _), _, _, files = run_here(learn)
         Path("policies").mkdir(exist_ok=True)
         for name, content in files.items():
             Path(name).write_bytes(content)
@@ -369,6 +407,31 @@ def test_bench_takes_the_stored_policies(run_here, mrsa):
 
 
 def test_a_policy_that_cannot_be_stored_keeps_its_score(run_here):
-    run, _, _, files = run_here("my_learner:locked")
+    (run, _, _), _, _, files = run_here("my_learner:locked")
     assert (run.reward, run.policy, files) == (0, None, {})
     assert "not stored (TypeError: cannot pickle" in str(Card("mine", 200, (run,)))
+
+
+@pytest.mark.parametrize(
+    ("learn", "cause"),
+    [
+        ("importing", "needs your module my_helper"),
+        ("cached", "needs your module my_learner"),
+        ("forgetful", "answers differently"),
+    ],
+)
+def test_a_policy_whose_copy_would_not_play_alike_is_not_stored(learn, cause, run_here):
+    (run, _, _), _, _, files = run_here(f"my_learner:{learn}")
+    assert (run.reward > 0.1, run.policy, files) == (True, None, {})
+    assert cause in run.not_stored_because
+
+
+def test_a_stored_policy_needs_no_file_of_the_users_and_refuses_another_python(run_here, python):
+    for name, content in run_here("my_learner:forward_nothing").files.items():
+        Path(Path(name).name).write_bytes(content)
+    Path("my_learner.py").unlink()
+    assert (
+        python("-c", "import runpy; print(runpy.run_path('roles-0.py')['policy'].chance)") == "0\n"
+    )
+    with mock.patch("sys.version_info", (3, 99)), pytest.raises(InputError, match="only in the Py"):
+        import_object("./roles-0.py:policy")
