@@ -43,8 +43,7 @@ def remedy(choice: Choice, named: Named, attempt: Attempt) -> str:
         advice = "a log needs gateways, readings and a time or counter, which --columns can name"
     else:
         advice = "none seems to name a gateway, so export the log with its gateways' ids"
-    flags, _ = _working_flags(_as_one_gateway(choice), named, attempt)
-    if flags:
+    if flags := _working_flags(_as_one_gateway(choice), named, attempt)[0]:
         advice += f"; if all rows are one gateway's, give {flags}"
     return f"{found}; {advice}"
 
@@ -100,7 +99,10 @@ def _working_flags(
     doubtful = ""
     for proposal in proposals:
         kept = tuple((field, name) for field, name in named if field not in proposal)
-        text = fields.columns_text((*kept, *_pairs(proposal)))
+        for field, names in proposal.items():
+            lists = names if any("," in name for name in names) else [",".join(names)]
+            kept += tuple((field, each) for each in lists)
+        text = fields.columns_text(kept)
         trial = attempt(text) if text.isprintable() else None
         if trial is None:
             continue
@@ -113,31 +115,21 @@ def _working_flags(
     return doubtful, False
 
 
-def _pairs(proposal: Proposal) -> Iterator[tuple[str, str]]:
-    for field, names in proposal.items():
-        if any("," in name for name in names):
-            yield from ((field, name) for name in names)
-        else:
-            yield field, ",".join(names)
-
-
 def _proposals(choice: Choice) -> Iterator[Proposal]:
     """With a row for each reception, and then with a column for each gateway."""
     readings = _names(choice, columns_like_rssi(choice))
     rssi = {"rssi": readings[:1]} if readings and "rssi" not in choice.columns else {}
     time = _names(choice, choice.candidates("time"))[:1]
-    clock = {"time": time} if time and "time" not in choice.columns else {}
+    clock = {"time": time} if time and not choice.moves("time") else {}
     joinings = [clock]
-    if not clock and choice.columns.keys().isdisjoint({"time", "counter", "sequence", "packet_id"}):
+    if not (clock or any(map(choice.moves, ("time", "counter", "sequence", "packet_id")))):
         counters = _names(choice, [c for c in choice.candidates("counter") if _counts(choice, c)])
         joinings += [{"counter": [name]} for name in counters[:_TRIED]]
-    gateways = choice.columns.get("gateway") or choice.candidates("gateway")
-    for gateway in _names(choice, gateways)[:_TRIED]:
-        for joining in joinings:
-            if rssi and "gateway" in choice.columns:
-                yield rssi | joining
-            else:
-                yield {"gateway": [gateway]} | rssi | joining
+    gateways = _names(choice, choice.columns.get("gateway") or choice.candidates("gateway"))
+    for gateway, joining in itertools.product(gateways[:_TRIED], joinings):
+        if "gateway" in choice.columns and (rssi or joining):
+            yield rssi | joining
+        yield {"gateway": [gateway]} | rssi | joining
     if len(readings) > 1 and "rssi" not in choice.columns:
         yield {"rssi": readings} | clock
 

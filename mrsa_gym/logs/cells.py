@@ -8,7 +8,6 @@ import unicodedata
 
 from mrsa_gym.errors import InputError, printable
 from mrsa_gym.logs import limits
-from mrsa_gym.logs.refusals import AmbiguityError
 
 UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 POSSIBLE_RSSI = (-165, -1)  # dBm
@@ -21,6 +20,14 @@ _GROUPED_DIGITS = re.compile(r"\d{1,3}([,.']\d{3}){2,}")
 _BASE64_EUI = re.compile(r"[A-Za-z0-9+/]{11}=")
 _SEPARATED_EUI = re.compile(r"([0-9a-f]{2}[-:]){7}[0-9a-f]{2}")
 _FOREIGN_RUN = re.compile(r"[^\x00-\x7f]{4}")
+
+
+class AmbiguityError(InputError):
+    """The columns were understood, but a flag must settle what their values mean."""
+
+    def __init__(self, message: str, not_heard: tuple[float, ...] = ()) -> None:
+        super().__init__(message)
+        self.not_heard = not_heard
 
 
 def shown(value: object) -> str:

@@ -12,6 +12,8 @@ from mrsa_gym.logs import cells, fields, times
 from mrsa_gym.logs.report import Report
 
 SAMPLE_ROWS = 200
+STRAY_COPIES = 3  # of a reception, which antennas explain even in the shortest log
+JOINING = {"counter", "sequence", "packet_id", "payload", "time"}
 
 Row = Mapping[Any, Any]
 """Values by the path of a JSON field, or by the number of a CSV column."""
@@ -93,7 +95,7 @@ class Choice:
 
     def weigh_values(self) -> None:
         """Prefer columns whose values suit their field."""
-        self._require("time", lambda _, column: not times.is_counter(self._filled(column)))
+        self._require("time", lambda _, column: not times.is_counter(self.filled(column)))
         for field in _GRADES:
             self._prefer(field, self._grade)
         self._prefer("time", self._fits_written_times)
@@ -101,7 +103,7 @@ class Choice:
     def weigh_table(self) -> None:
         """In a table, also prefer columns that are filled and that are no constant."""
         for field in list(self.columns):
-            self._prefer(field, lambda _, c: len(self._filled(c)) >= 0.9 * len(self.sample))
+            self._prefer(field, lambda _, c: len(self.filled(c)) >= 0.9 * len(self.sample))
         self.weigh_values()
         for field in _VARYING:
             self._prefer(field, self._varies)
@@ -114,6 +116,17 @@ class Choice:
             self._prefer(field, self._agrees)
         for field in _IDS:
             self._require(field, self._agrees)
+
+    def moves(self, field: str) -> bool:
+        """Whether the sample has several values of `field`."""
+        return len({self.value(field, row) for row in self.sample} - {None}) > 1
+
+    def tells_packets_apart(self) -> bool:
+        """Where no time or counter moves, equal ids or payloads must not swallow most rows."""
+        if self.forced & JOINING or any(map(self.moves, ("time", "counter", "sequence"))):
+            return True
+        kept = len(self._packets(("gateway", "device", "packet_id", "payload")))
+        return len(self.sample) - kept <= max(kept, STRAY_COPIES)
 
     def candidates(self, field: str) -> list[Any]:
         """The columns that have no use so far, and hold what looks like `field`."""
@@ -134,11 +147,14 @@ class Choice:
                 rows = rest
         for field, (first, *_) in self._by_name.items():
             best = self.columns.get(field, [first])[0]
-            if (best != first or first in self.dropped[field]) and self._filled(first):
+            if (best != first or first in self.dropped[field]) and self.filled(first):
                 report.note(
                     f"{cells.shown(self.names[first])} was passed over as the {field}, because of "
                     "its values; --columns overrules that"
                 )
+
+    def filled(self, column: Any) -> list[Any]:
+        return [row[column] for row in self.sample if not cells.is_blank(row.get(column))]
 
     def _prefer(self, field: str, merit: Callable[[str, Any], float]) -> None:
         if len(columns := self.columns.get(field, [])) > 1:
@@ -152,11 +168,8 @@ class Choice:
                 else:
                     self.dropped[field].append(column)
 
-    def _filled(self, column: Any) -> list[Any]:
-        return [row[column] for row in self.sample if not cells.is_blank(row.get(column))]
-
     def _grade(self, field: str, column: Any) -> float:
-        return statistics.median_high(list(map(_GRADES[field], self._filled(column))) or [0])
+        return statistics.median_high(list(map(_GRADES[field], self.filled(column))) or [0])
 
     def _fits_written_times(self, field: str, column: Any) -> bool:
         """Tells a counter from a clock also where the rows are too few to show its spread."""
@@ -164,7 +177,7 @@ class Choice:
             any(times.contradicts(row.get(column), row.get(other)) for other in self.columns[field])
             for row in self.sample
         )
-        return clashes <= len(self._filled(column)) / 2
+        return clashes <= len(self.filled(column)) / 2
 
     def _is_spare(self, field: str) -> bool:
         """Whether `field` adds nothing to what the other columns tell."""
@@ -172,7 +185,7 @@ class Choice:
             told = [self.value("time", row) for row in self.sample]
             return not (any(map(times.lacks_day, told)) or (field in self.forced and not any(told)))
         if field == "crc" and field not in self.forced:
-            told = [(self.names[c], self._filled(c)) for c in self.columns[field]]
+            told = [(self.names[c], self.filled(c)) for c in self.columns[field]]
             return not re.search(r"crc|\bstat\b", str(told), re.IGNORECASE)
         is_numbered = not self.columns.keys().isdisjoint({"counter", *_IDS})
         is_spare = field in ("type", "address", "join") or (field == "payload" and is_numbered)
@@ -180,13 +193,13 @@ class Choice:
 
     def _holds_ids(self, column: Any) -> bool:
         """Ids recur, and only its name tells a column of numbered gateways from a count."""
-        filled = self._filled(column)
-        is_text = cells.number(filled[0]) is None and self._grade("time", column) < 3
-        recurs = len(filled) < 5 or 1 < len(set(filled)) < len(filled)
+        ids = self.filled(column)
+        is_text = cells.number(ids[0]) is None and self._grade("time", column) < 3
+        recurs = len(ids) < 5 or 1 < len(set(ids)) < len(ids)
         return recurs and (is_text or bool(_ID_WORD.search(self.names[column])))
 
     def _varies(self, field: str, column: Any) -> bool:
-        return len(set(self._filled(column))) > 1
+        return len(set(self.filled(column))) > 1
 
     def _packets(self, by: Sequence[str]) -> list[list[Row]]:
         groups = defaultdict(list)

@@ -6,10 +6,9 @@ from collections import Counter
 from collections.abc import Callable
 
 from mrsa_gym.logs import cells
-from mrsa_gym.logs.cells import POSSIBLE_RSSI, POSSIBLE_SNR
+from mrsa_gym.logs.cells import POSSIBLE_RSSI, POSSIBLE_SNR, AmbiguityError
 from mrsa_gym.logs.fields import Named
 from mrsa_gym.logs.records import Reception, Record
-from mrsa_gym.logs.refusals import AmbiguityError
 from mrsa_gym.logs.report import NO_GATEWAY_ID, NO_RECEPTIONS, Report, not_heard_flag
 from mrsa_gym.logs.times import Clock
 

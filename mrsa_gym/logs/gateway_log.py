@@ -8,6 +8,7 @@ import numpy as np
 
 from mrsa_gym.errors import InputError, unknown
 from mrsa_gym.logs.cells import name_key, plain_name
+from mrsa_gym.logs.report import first_few
 
 _GATEWAYS_IN_MESSAGE = 8
 _COLUMNS_IN_TEXT = 4
@@ -56,7 +57,8 @@ class GatewayLog:
     @property
     def columns_text(self) -> str:
         """Which column became what, in one line."""
-        return ", ".join(f"{field}={_some(names)}" for field, names in self.columns.items())
+        pairs = self.columns.items()
+        return ", ".join(f"{f}={first_few(names, _COLUMNS_IN_TEXT, ' | ')}" for f, names in pairs)
 
     def receptions(self, gateways: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Whether each of `gateways` heard each packet, the SNR in dB and the RSSI in dBm.
@@ -78,11 +80,6 @@ class GatewayLog:
             rssi[self._packet[own], column] = self._rssi[own]
         # Rounding gives back the decimals that single precision blurred.
         return heard, snr.round(4), rssi.round(4)
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _COLUMNS_IN_TEXT
-    return " | ".join(names[:_COLUMNS_IN_TEXT]) + (f" and {more} more" if more > 0 else "")
 
 
 def _unknown_gateway(name: str, known: list[str]) -> InputError:

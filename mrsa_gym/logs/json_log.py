@@ -55,7 +55,7 @@ class JsonReader:
         self._saw_array_rows = False
 
     def read(self, chunks: Iterator[str], start: str) -> None:
-        self._saw_array_rows |= lookalikes.has_array_rows(start)
+        self._saw_array_rows |= bool(lookalikes.ARRAYS_IN_TURN.search(start))
         keys = ["rssi", *(name.rpartition(".")[2] for _, name in self._named)]
         for line, value in ObjectStream(chunks, self._report, keys):
             for message in messages(value, line, self._named):

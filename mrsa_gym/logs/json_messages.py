@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mrsa_gym.errors import InputError
@@ -29,7 +29,7 @@ class Message(NamedTuple):
 
     def stands_alone(self, named: Named) -> bool:
         """Whether a flat record is an uplink beyond doubt, and no status or downlink."""
-        found = _fields(self.row, named)
+        found = _fields(tuple(self.row), named)
         return self.is_uplink and {"device", "rssi"} <= found and not found.isdisjoint(_NUMBERS)
 
 
@@ -44,21 +44,25 @@ def field_rows(value: object, depth: int = 0) -> list[Object]:
         return [row for item in value[:_SOME_ITEMS] for row in field_rows(item, depth + 1)]
     if not isinstance(value, dict):
         return []
-    plain = [{key: item} for key, items in _plain_lists(value).items() for item in items]
-    inner = [row for item in _lists(value) for row in field_rows(item, depth)]
+    plain = [{path: item} for path, items in _lists(value) for item in items if _is_plain(item)]
+    inner = [row for _, items in _lists(value) for row in field_rows(items, depth)]
     return [_flat(value), *plain[: _SOME_ITEMS**2], *inner]
 
 
-def _lists(value: Object) -> list[list[Any]]:
-    inner = [found for item in value.values() if isinstance(item, dict) for found in _lists(item)]
-    return [item for item in value.values() if isinstance(item, list)] + inner
+def _lists(value: Object, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+    """With their paths."""
+    for key, item in value.items():
+        if isinstance(item, list):
+            yield prefix + key, item
+        elif isinstance(item, dict):
+            yield from _lists(item, f"{prefix}{key}.")
 
 
 def _rows_in(value: Object, named: Named) -> list[Object]:
     """The objects listed in `value` that have the user's columns per gateway, or else `value`."""
     if not named:
         return [value]
-    listed = [item for items in _lists(value) for item in items if isinstance(item, dict)]
+    listed = [item for _, items in _lists(value) for item in items if isinstance(item, dict)]
     return [item for item in listed if _has_listed_column(tuple(_flat(item)), named)] or [value]
 
 
@@ -70,17 +74,17 @@ def _has_listed_column(names: tuple[str, ...], named: Named) -> bool:
     )
 
 
-def _plain_lists(value: Object) -> dict[str, list[Any]]:
-    return {
-        key: item
-        for key, item in value.items()
-        if type(item) is list and item and not any(isinstance(each, dict | list) for each in item)
-    }
+def _is_plain(item: object) -> bool:
+    return not isinstance(item, dict | list)
 
 
 def _zipped(value: Object, named: Named) -> Object:
     """With a list of gateways and the lists beside it as one list of receptions."""
-    lists = _plain_lists(value)
+    lists = {
+        key if meanings(key, named) else key.removesuffix("s"): items  # as in `gateways`
+        for key, items in value.items()
+        if type(items) is list and items and all(map(_is_plain, items))
+    }
     ranks = {key: rank for key in lists if (rank := meanings(key, named).get("gateway"))}
     if not ranks:
         return value
@@ -106,17 +110,13 @@ def _flat(value: Object, prefix: str = "", without: str | None = None) -> Object
     return row
 
 
-def _fields(row: Iterable[str], named: Named) -> frozenset[str]:
-    return _fields_of_names(tuple(row), named)
-
-
 @functools.lru_cache(maxsize=256)
-def _fields_of_names(names: tuple[str, ...], named: Named) -> frozenset[str]:
+def _fields(names: tuple[str, ...], named: Named) -> frozenset[str]:
     return frozenset(field for name in names for field in meanings(name, named))
 
 
 def _is_reception(row: Object, named: Named) -> bool:
-    found = _fields(row, named)
+    found = _fields(tuple(row), named)
     return "gateway" in found and ("gateway" in dict(named) or bool(found & {"rssi", "snr"}))
 
 
@@ -136,22 +136,20 @@ def _find(value: object, line: int, named: Named, depth: int) -> list[Message]:
         return [message for found, item in pairs for message in found or [_event(item)]]
     if not isinstance(value, dict):
         return []
-    for key, item in value.items():
+    for key, item in (value := _zipped(value, named)).items():
         if isinstance(item, list | dict) and (message := _with_receptions(value, key, named)):
             return [message]
-    value = _zipped(value, named)
-    if isinstance(value.get(_ZIPPED), list) and (
-        message := _with_receptions(value, _ZIPPED, named)
-    ):
-        return [message]
 
-    found = [(key, m) for key, item in value.items() for m in _find(item, line, named, depth + 1)]
+    found = []
+    for key, item in value.items():
+        below = named and tuple((field, name.removeprefix(f"{key}.")) for field, name in named)
+        found += [(key, message) for message in _find(item, line, below, depth + 1)]
     if not found:
         row = _flat(value)
         return [Message(row, [])] if _is_reception(row, named) else []
     key, inner = found[0]
     needed = {"device", "time"} if inner.receptions else {"device", "time", "counter"}
-    is_complete = not named and needed <= _fields(inner.row, named)
+    is_complete = not named and needed <= _fields(tuple(inner.row), named)
     if len(found) > 1 or isinstance(value[key], list) or is_complete:
         return [message for _, message in found]
     # The object around it tells the rest, as it does for The Things Stack's uplink_message.
@@ -178,10 +176,10 @@ def _with_receptions(value: Object, key: str, named: Named) -> Message | None:
     if not is_usual or key.lower() in ("gateways", "hotspots"):
         if not any(_is_reception(entry, named) for entry in entries):
             return None  # It is an inventory of gateways, or no list of gateways at all.
-        own = _fields(_flat(next(entry for entry in listed if isinstance(entry, dict))), named)
-        objects = [name for name, item in value.items() if isinstance(item, dict)]
-        parent = (_fields(row, named) & _OF_ONE_PACKET) | (_fields(objects, named) & {"payload"})
-        if _is_page(key, entries, own, parent, named):
+        first = next(entry for entry in listed if isinstance(entry, dict))
+        objects = tuple(name for name, item in value.items() if isinstance(item, dict))
+        parent = _fields(tuple(row), named) & _OF_ONE_PACKET | _fields(objects, named) & {"payload"}
+        if _is_page(key, entries, _fields(tuple(_flat(first)), named), parent, named):
             return None
     return Message(row, entries, is_whole=is_whole)
 
@@ -193,7 +191,9 @@ def _is_page(
 
     `own` are the fields of an entry, and `parent` those of the object around the list.
     """
-    is_one_moment = _begins_at_once(entries, named)
+    moments = _moments(entries, named)
+    firsts = [listed[0] for listed in moments]
+    is_one_moment = max(firsts) - min(firsts) <= _ONE_PACKET_SECONDS
     if not RECEPTIONS_KEY.fullmatch(f'"{key}"'):
         if own & _NUMBERS:
             return True
@@ -201,22 +201,8 @@ def _is_page(
             return True
     # A page has no counter, and lists its gateways again and again, not by a stray copy.
     strays = max(1, len(entries) / 3) if parent or is_one_moment else 0
-    return parent <= {"time"} and _later_entries(entries, named) > strays
-
-
-def _later_entries(entries: list[Object], named: Named) -> int:
-    """How often a gateway is listed again at another moment, which its antennas cannot explain."""
-    return sum(
-        abs(listed[0] - moment) > _ONE_PACKET_SECONDS
-        for listed in _moments(entries, named)
-        for moment in listed[1:]
-    )
-
-
-def _begins_at_once(entries: list[Object], named: Named) -> bool:
-    """Whether all gateways are first listed at one moment, as those that heard one packet are."""
-    firsts = [listed[0] for listed in _moments(entries, named)]
-    return max(firsts) - min(firsts) <= _ONE_PACKET_SECONDS
+    again = sum(abs(each[0] - time) > _ONE_PACKET_SECONDS for each in moments for time in each[1:])
+    return parent <= {"time"} and again > strays
 
 
 def _moments(entries: list[Object], named: Named) -> list[list[float]]:

@@ -1,6 +1,7 @@
 """Which column of a table holds what. Flat JSON records are a table too."""
 
 import dataclasses
+import functools
 import math
 import re
 import statistics
@@ -9,16 +10,13 @@ from typing import Any
 
 from mrsa_gym.logs import fields, records
 from mrsa_gym.logs.cells import POSSIBLE_RSSI, field_key, is_blank, name_key, number, shown
-from mrsa_gym.logs.choice import Choice, Row
+from mrsa_gym.logs.choice import JOINING, Choice, Row
 from mrsa_gym.logs.fields import NAMES, OF_RECEPTION, UNIT, Named, meanings
 from mrsa_gym.logs.refusals import ColumnsError
 from mrsa_gym.logs.report import Report
 
-Rows = Sequence[Row]
-
 _LONGEST_HEADING = 300
 _COUNTS = {"counter", "sequence", "packet_id"}
-_JOINING = {*_COUNTS, "payload", "time"}
 _SIGNAL = re.compile(r"(?:lora[ _]?|(?<![a-z])l)?(snr)|(rssi)", re.IGNORECASE)
 _NUMBERED = re.compile(r"\D*(\d+)\D*")
 _GATEWAY = re.compile(
@@ -82,14 +80,19 @@ class Layout:
         }
 
     def check(self, what: str) -> None:
-        if self.row_per_reception and self.choice.columns.keys().isdisjoint(_JOINING):
-            names, dropped = self.choice.names, self.choice.dropped["time"]
-            ticks = "".join(f" ({shown(names[column])} is no clock)" for column in dropped)
-            raise ColumnsError(
-                f"{what} has no time{ticks}, counter or packet_id to tell which rows "
-                "belong to one packet",
-                self.choice,
-            )
+        if self._lack:
+            problem = f"{what} has {self._lack} to tell which rows belong to one packet"
+            raise ColumnsError(problem, self.choice)
+
+    @functools.cached_property
+    def _lack(self) -> str:
+        choice = self.choice
+        joining = [columns[0] for field, columns in choice.columns.items() if field in JOINING]
+        if not self.row_per_reception or (joining and choice.tells_packets_apart()):
+            return ""
+        unfit = [f" ({shown(choice.names[c])} is no clock)" for c in choice.dropped["time"]]
+        unfit += [f" ({shown(choice.names[c])} repeats too often)" for c in joining]
+        return f"no time, counter or packet_id{''.join(unfit)}"
 
     def tell(self, report: Report) -> None:
         self.choice.tell(report)
@@ -119,7 +122,7 @@ class Layout:
         return records.record(self.choice, row, receptions, line, content, bool(self.receivers))
 
 
-def find_layout(header: Mapping[Any, str], sample: Rows, named: Named) -> Layout:
+def find_layout(header: Mapping[Any, str], sample: Sequence[Row], named: Named) -> Layout:
     """What the names in `header` and the first rows below it describe."""
     named = fields.with_lists(named, list(header.values()))
     names = {column: _without_unit(name) for column, name in header.items()}
@@ -130,14 +133,14 @@ def find_layout(header: Mapping[Any, str], sample: Rows, named: Named) -> Layout
     if any(len(listed) > 1 for listed in fields.reception_names(named).values()):
         return _listed_layout(choice, others)
     receivers, note = _signal_columns(others), ""
-    _attach_gateway_columns(receivers, others, sample)
+    _attach_gateway_columns(receivers, others, choice)
     has_count = not _COUNTS.isdisjoint(columns)
     is_told = not choice.forced.isdisjoint(OF_RECEPTION)
     plain = Receiver(**{field: columns[field][0] for field in OF_RECEPTION if field in columns})
     if not (receivers or is_told or columns.keys() & {"rssi", "snr"}):
-        receivers, note = _bare_columns(others, sample, by_values=has_count or "time" in columns)
+        receivers, note = _bare_columns(others, choice, by_values=has_count or "time" in columns)
 
-    if "gateway" in columns and (is_told or not _are_gateways(receivers, sample, plain.gateway)):
+    if "gateway" in columns and (is_told or not _are_gateways(receivers, choice, plain.gateway)):
         labelled = [] if note else receivers
         for field in {"rssi", "snr"} - dict(named).keys() - columns.keys():
             if (column := _own_reading(field, labelled, header)) is not None:
@@ -168,7 +171,7 @@ def columns_like_rssi(choice: Choice) -> list[Any]:
     readings, others = {}, {}
     for column, name in choice.names.items():
         if name and column not in used and not _is_other_quantity(name):
-            numbers = [number(cell) for cell in _filled(choice.sample, column)]
+            numbers = [number(cell) for cell in choice.filled(column)]
             low, high = POSSIBLE_RSSI
             readings[column] = [n for n in numbers if n is not None and low <= n <= high]
             others[column] = set(numbers).difference(readings[column])  # None stands for text
@@ -180,10 +183,8 @@ def columns_like_rssi(choice: Choice) -> list[Any]:
     return found + [c for c in readings if not readings[c] and others[c] <= marks]
 
 
-def _is_rssi(values: list[float] | None) -> bool:
-    if not values:
-        return False
-    return max(values) < 0 and statistics.median(values) <= _STRONGEST_RSSI
+def _is_rssi(values: list[float]) -> bool:
+    return bool(values) and max(values) < 0 and statistics.median(values) <= _STRONGEST_RSSI
 
 
 def _listed_layout(choice: Choice, others: dict[Any, str]) -> Layout:
@@ -201,13 +202,12 @@ def _listed_layout(choice: Choice, others: dict[Any, str]) -> Layout:
         reading = "rssi" if "rssi" in names else "snr"
         name = _without_unit(found[reading] or names[reading])
         receiver = Receiver(_label(name) or name, is_listed=True)
+        namesake = unlisted.get(name_key(receiver.name))
         for field in OF_RECEPTION:
             if field in found:
                 setattr(receiver, field, column_of.get(found[field]))
             elif field not in dict(choice.named):  # snr_roof comes with a listed rssi_roof
-                setattr(
-                    receiver, field, getattr(unlisted.get(name_key(receiver.name)), field, None)
-                )
+                setattr(receiver, field, getattr(namesake, field, None))
         receivers.append(receiver)
     for field in OF_RECEPTION:
         choice.columns.pop(field, None)
@@ -231,9 +231,9 @@ def _stem(header: Mapping[Any, str], column: Any) -> str:
     return re.sub(r"\d", "", field_key(header.get(column, "")))
 
 
-def _are_gateways(receivers: Sequence[Receiver], sample: Rows, gateway: Any) -> bool:
+def _are_gateways(receivers: Sequence[Receiver], choice: Choice, gateway: Any) -> bool:
     """Whether there is evidence enough to outrank the column `gateway`, such as its own values."""
-    ids = set(map(name_key, _filled(sample, gateway)))
+    ids = {name_key(str(cell)) for cell in choice.filled(gateway)}
     is_named = len(receivers) > 1 and any(name_key(each.name) in ids for each in receivers)
     has_ids = any(each.gateway is not None for each in receivers)
     return is_named or has_ids or sum(not each.is_guess for each in receivers) > 1
@@ -272,14 +272,14 @@ def _is_other_quantity(label: str) -> bool:
 
 
 def _attach_gateway_columns(
-    receivers: Sequence[Receiver], names: dict[Any, str], sample: Rows
+    receivers: Sequence[Receiver], names: dict[Any, str], choice: Choice
 ) -> None:
     """Pair rssi_2 with gateway_2, in tables that list the receptions of a packet side by side."""
     candidates = []
     for index, name in names.items():
         if place := _NUMBERED.fullmatch(name):
             key = field_key(re.split("[./]", name.replace(place[1], "").rstrip("./"))[-1])
-            key, filled = key.removeprefix("rxinfo"), _filled(sample, index)
+            key, filled = key.removeprefix("rxinfo"), list(map(str, choice.filled(index)))
             holds_ids = not (filled and all(map(_FLAG_OR_READING.fullmatch, filled)))
             if key in NAMES["gateway"] and holds_ids:
                 candidates.append((NAMES["gateway"].index(key), place[1], index))
@@ -289,19 +289,15 @@ def _attach_gateway_columns(
             receiver.gateway = preferred.get(place[1])
 
 
-def _filled(sample: Rows, column: Any) -> list[str]:
-    return [str(row[column]) for row in sample if not is_blank(row.get(column))]
-
-
 def _bare_columns(
-    names: dict[Any, str], sample: Rows, *, by_values: bool
+    names: dict[Any, str], choice: Choice, *, by_values: bool
 ) -> tuple[list[Receiver], str]:
     """Receivers from columns that are named after a gateway alone, and a note on the guess."""
     candidates = {index: name for index, name in names.items() if not _is_other_quantity(name)}
     named = [index for index, name in candidates.items() if _GATEWAY.fullmatch(name)]
-    readings = {index: _readings(sample, index) for index in (candidates if by_values else named)}
+    readings = {index: _readings(choice, index) for index in (candidates if by_values else named)}
     named = [index for index in named if readings[index] is not None]  # unlike gateway_model
-    like_rssi = [c for c, values in readings.items() if _is_rssi(values) and field_key(names[c])]
+    like_rssi = [c for c in readings if _is_rssi(readings[c] or []) and field_key(names[c])]
     chosen = {*named, *like_rssi}
     if not named and len(like_rssi) < 2:
         return [], ""
@@ -315,9 +311,9 @@ def _bare_columns(
     return receivers, f"{len(chosen)} columns were taken as one gateway's {field.upper()} each"
 
 
-def _readings(sample: Rows, column: Any) -> list[float] | None:
+def _readings(choice: Choice, column: Any) -> list[float] | None:
     """The numbers in a column, less the usual marks for "not heard"; None if it is mostly text."""
-    filled = _filled(sample, column)
+    filled = choice.filled(column)
     numbers = [value for value in map(number, filled) if value is not None]
     if len(numbers) < len(filled) / 2:
         return None

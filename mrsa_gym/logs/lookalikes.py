@@ -14,13 +14,9 @@ NO_HEADER = "the table begins with data; add a header line that names its column
 MARKUP = "the file is XML or HTML; export the log as JSON or CSV"
 
 _FLAT_ARRAY = r"\[[^\[\]{},]*+(,[^\[\]{},]*+){2,}+\]"
-_ARRAY_ROWS = re.compile(rf"{_FLAT_ARRAY}\s*+,?\s*+{_FLAT_ARRAY}")
+ARRAYS_IN_TURN = re.compile(rf"{_FLAT_ARRAY}\s*+,?\s*+{_FLAT_ARRAY}")
 # After a separator or a quote, the brace would be inside a table's cell.
 _LITERAL = re.compile(r"""^[^,;|"{\n]*+\{\s*+('[^'\n]*+'|[\w$]++)\s*+:""", re.MULTILINE)
-
-
-def has_array_rows(start: str) -> bool:
-    return bool(_ARRAY_ROWS.search(start))
 
 
 def cause(start: str) -> str | None:
@@ -29,6 +25,6 @@ def cause(start: str) -> str | None:
         return MARKUP
     if _LITERAL.search(start):
         return SOURCE_CODE
-    if re.search(r"(?m)^[ \t]*\[", start) and has_array_rows(start):
+    if re.search(r"(?m)^[ \t]*\[", start) and ARRAYS_IN_TURN.search(start):
         return ARRAY_ROWS
     return None

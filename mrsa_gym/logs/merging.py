@@ -9,7 +9,7 @@ from mrsa_gym.logs.collector import Collector
 from mrsa_gym.logs.fields import NAMES
 from mrsa_gym.logs.gateway_log import GatewayLog
 from mrsa_gym.logs.packets import number_packets
-from mrsa_gym.logs.plausibility import ADVICE, doubts, doubts_of_content
+from mrsa_gym.logs.plausibility import doubts
 
 
 def merge(collector: Collector) -> GatewayLog:
@@ -36,6 +36,8 @@ def merge(collector: Collector) -> GatewayLog:
             report.note(f"receptions without an {field}: {missing} of {len(best)}")
 
     heard = np.bincount(gateway[best], minlength=len(names))
+    if len(names) > 1 and heard.min() == packets and collector.not_heard is None:
+        report.note('all gateways hear all packets; if a number means "not heard", see --not-heard')
     ranking = np.argsort(-heard, kind="stable")
     best = best[np.argsort(np.argsort(ranking)[gateway[best]], kind="stable")]
 
@@ -62,9 +64,8 @@ def merge(collector: Collector) -> GatewayLog:
         columns={field: report.columns[field] for field in NAMES if field in report.columns},
         seconds=seconds,
     )
-    signs = [f"{sign}; {ADVICE}" for sign in doubts(log, collector, len(order) - len(best))]
-    warnings = (*doubts_of_content(log, collector), *signs, *report.warnings)
-    return dataclasses.replace(log, warnings=warnings)
+    signs = doubts(log, collector, merged=len(order) - len(best))
+    return dataclasses.replace(log, warnings=(*signs, *report.warnings))
 
 
 def _gateway_names(collector: Collector) -> tuple[list[str], np.ndarray]:

@@ -9,10 +9,12 @@ import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from mrsa_gym.errors import InputError, printable
 from mrsa_gym.inputs import values
 from mrsa_gym.logs import advice, files, limits, lookalikes
+from mrsa_gym.logs.cells import AmbiguityError
 from mrsa_gym.logs.choice import SAMPLE_ROWS
 from mrsa_gym.logs.collector import Collector
 from mrsa_gym.logs.csv_log import Table, find_table, lacks_header, read_csv
@@ -21,7 +23,7 @@ from mrsa_gym.logs.gateway_log import GatewayLog
 from mrsa_gym.logs.json_log import JsonReader
 from mrsa_gym.logs.merging import merge
 from mrsa_gym.logs.plausibility import filler, warn
-from mrsa_gym.logs.refusals import AmbiguityError, ColumnsError, NoLogError
+from mrsa_gym.logs.refusals import ColumnsError, NoLogError
 from mrsa_gym.logs.report import Report, listing
 from mrsa_gym.logs.text import lines, text_chunks, too_long
 from mrsa_gym.logs.times import DATE_ORDERS
@@ -30,13 +32,11 @@ _TRIED_FILES, _TRIED_CHUNKS = 20, 4  # how much of a log a suggested flag is tri
 _STARTS_AS_JSON = re.compile(r"\s*(\{|\[\s*[\[\]{])")
 _JSON_OBJECT = re.compile(r'\{\s*"[^"\n]{1,100}"\s*:')
 
-Marks = float | str | Collection[float]
-
 
 def read_log(
     path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     *,
-    not_heard: Marks | None = None,
+    not_heard: float | str | Collection[float] | None = None,
     encoding: str | None = None,
     dates: str | None = None,
     columns: Columns | None = None,
@@ -61,23 +61,16 @@ def read_log(
     return log
 
 
-def read_quietly(
-    path: object,
-    *,
-    not_heard: Marks | None = None,
-    encoding: str | None = None,
-    dates: str | None = None,
-    columns: Columns | None = None,
-) -> GatewayLog:
+def read_quietly(path: object, **options: Any) -> GatewayLog:
     """`read_log` for a caller that passes the log's warnings on by itself."""
+    not_heard, encoding, dates = map(options.get, ("not_heard", "encoding", "dates"))
     dates = None if dates is None else values.choice("--dates", dates, DATE_ORDERS)
     marks = None if not_heard is None else tuple(map(_mark, values.several(not_heard)))
-    if encoding is not None:
-        encoding = _checked_encoding(str(encoding))
+    encoding = None if encoding is None else _checked_encoding(str(encoding))
     paths = values.paths("log", path)
     found = files.on_disk(paths)
     whole = paths[0] + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
-    reading = _Reading(found, whole, marks, encoding, dates, named_columns(columns))
+    reading = _Reading(found, whole, marks, encoding, dates, named_columns(options.get("columns")))
     report = reading.new_report()
     try:
         files.check_packing(found, report)

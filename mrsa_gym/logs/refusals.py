@@ -1,17 +1,13 @@
-"""The kinds of refusal that the reader tells apart. To a user, each is an `InputError`."""
-
-from typing import TYPE_CHECKING
+"""Refusals of a file's columns. To a user, each is an `InputError`."""
 
 from mrsa_gym.errors import InputError
-
-if TYPE_CHECKING:
-    from mrsa_gym.logs.choice import Choice
+from mrsa_gym.logs.choice import Choice
 
 
 class ColumnsError(InputError):
     """The file cannot be read as it stands. With a `choice`, naming its columns may help."""
 
-    def __init__(self, message: str, choice: "Choice | None" = None) -> None:
+    def __init__(self, message: str, choice: Choice | None = None) -> None:
         super().__init__(message)
         self.choice = choice
 
@@ -20,15 +16,7 @@ class NoLogError(ColumnsError):
     """A file holds something else. Among other files, it is passed over."""
 
     def __init__(
-        self, message: str, choice: "Choice | None" = None, *, may_hold_packets: bool = False
+        self, message: str, choice: Choice | None = None, *, may_hold_packets: bool = False
     ) -> None:
         super().__init__(message, choice)
         self.may_hold_packets = may_hold_packets
-
-
-class AmbiguityError(InputError):
-    """The columns were understood, but a flag must settle what their values mean."""
-
-    def __init__(self, message: str, not_heard: tuple[float, ...] = ()) -> None:
-        super().__init__(message)
-        self.not_heard = not_heard

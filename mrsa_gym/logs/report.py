@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from mrsa_gym.errors import printable
 from mrsa_gym.logs.cells import shown
@@ -20,10 +20,12 @@ def not_heard_flag(marks: Iterable[float]) -> str:
     return "--not-heard=" + ",".join(repr(float(mark)).removesuffix(".0") for mark in marks)
 
 
+def first_few(names: Sequence[str], most: int, joint: str = ", ") -> str:
+    return joint.join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
 def listing(names: Iterable[str]) -> str:
-    found = [name[:60] for name in names if name]
-    more = len(found) - _FIELDS_IN_MESSAGE
-    return ", ".join(found[:_FIELDS_IN_MESSAGE]) + (f" and {more} more" if more > 0 else "")
+    return first_few([name[:60] for name in names if name], _FIELDS_IN_MESSAGE)
 
 
 @dataclasses.dataclass

@@ -12,8 +12,7 @@ import numpy as np
 from dateutil import parser
 
 from mrsa_gym.errors import InputError
-from mrsa_gym.logs.cells import is_blank, number, shown
-from mrsa_gym.logs.refusals import AmbiguityError
+from mrsa_gym.logs.cells import AmbiguityError, is_blank, number, shown
 from mrsa_gym.logs.report import Report
 
 DATE_ORDERS = ("day-first", "month-first")
@@ -42,12 +41,9 @@ class Clock:
         self._seconds = {order: array("d") for order in DATE_ORDERS}
         self._ruled_out: dict[str, str] = {}  # order -> a date that does not fit it
         self._ambiguous = ""
-        self._last: tuple[object, tuple[float, float]] = (None, (math.nan, math.nan))
 
     def add(self, value: object, line: int) -> None:
-        if value != self._last[0]:
-            self._last = (value, _both_ways(value))
-        day_first, month_first = both = self._last[1]
+        day_first, month_first = both = _both_ways(value)
         if math.isnan(day_first) and math.isnan(month_first):
             if not is_blank(value):
                 self._report.flaw("unreadable times, left unknown", line, value)
@@ -132,6 +128,7 @@ def is_counter(values: Sequence[object]) -> bool:
     return len(seconds) > len(values) / 2 and seconds[-1 - odd] - seconds[odd] > _DECADE
 
 
+@functools.lru_cache(maxsize=4096, typed=True)
 def _both_ways(value: object) -> tuple[float, float]:
     text = " ".join(str(value).split())
     if is_blank(value) or len(text) > _LONGEST_TIME:

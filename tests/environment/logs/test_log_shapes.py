@@ -5,8 +5,17 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
-from log_samples import GATEWAYS, PACKETS, RECEPTIONS, assert_is_the_day, json_lines, table
+from log_samples import (
+    GATEWAYS,
+    PACKETS,
+    RECEPTIONS,
+    assert_is_the_day,
+    chirpstack,
+    json_lines,
+    table,
+)
 
 from mrsa_experiments.cli import main
 from mrsa_gym import InputError, Scenario
@@ -78,6 +87,13 @@ def test_lists_side_by_side_are_receptions(read):
     assert_is_the_day(read(json_lines({"time": each.pop("time"), "rx": each} for each in inner)))
 
 
+@pytest.mark.parametrize("columns", [None, "gateway=radio.gateways", "rssi=rssis"])
+def test_such_lists_may_lie_one_level_down_and_have_plural_names(read, columns):
+    inner = side_by_side(gateway="gateways", rssi="rssis", snr="snr")
+    text = json_lines({"time": each.pop("time"), "radio": each} for each in inner)
+    assert_is_the_day(read(text, columns=columns))
+
+
 def test_a_whole_table_as_lists_is_not_one_packet(read):
     names = {"time": "iso", "gateway": "gateway", "rssi": "rssi", "snr": "snr"}
     lists = {name: [getattr(h, field) for h in RECEPTIONS] for name, field in names.items()}
@@ -122,7 +138,85 @@ def test_a_possible_reading_that_fills_the_gaps_is_a_warning(read):
     assert read(text, not_heard=()).warnings == read(text, not_heard=(-130,)).warnings == ()
 
 
+def survey(readings, mark, long=False):
+    """Three gateways, of which one misses every ninth packet."""
+    random = np.random.default_rng(0)
+    cells = random.integers(*readings, size=(90, 3), endpoint=True)
+    cells[np.arange(0, 90, 9), np.arange(10) % 3] = mark
+    if long:
+        rows = (f"{n},gw{k},{cell}\n" for (n, k), cell in np.ndenumerate(cells))
+        return "fcnt,gateway,rssi\n" + "".join(rows)
+    return "gw0,gw1,gw2\n" + "".join(f"{a},{b},{c}\n" for a, b, c in cells)
+
+
+@pytest.mark.parametrize(
+    ("readings", "mark", "long"),
+    [
+        ((-95, -88), -120, False),
+        ((-95, -88), -120, True),
+        ((-110, -70), -1, False),
+        ((1, 9), -30, False),
+    ],
+)
+def test_a_rare_filler_far_from_all_readings_is_a_warning(read, readings, mark, long):
+    text = survey(readings, mark, long)
+    with pytest.warns(LogWarning, match=f"give --not-heard={mark},"):
+        read(text)
+    log = read(text, not_heard=mark)
+    assert (log.heard.sum(), log.warnings) == (260, ())
+
+
+def test_a_full_table_with_no_odd_reading_gets_only_a_note(read):
+    log = read(survey((-95, -88), -96))
+    assert log.warnings == ()
+    assert any("--not-heard" in note for note in log.notes)
+
+
+def ill_named(column, value):
+    return table(
+        f"when,{column},gateway,rssi", lambda h: f"{h.iso},{value(h)},{h.gateway},{h.rssi}"
+    )
+
+
+@pytest.mark.parametrize("column", ["payload", "packet_id", "fcnt", "seq", "time"])
+def test_a_named_column_that_merges_most_rows_is_a_warning(read, column):
+    field = {"fcnt": "counter", "seq": "sequence"}.get(column, column)
+    with pytest.warns(LogWarning, match="34 of 36 receptions were merged.*--columns time="):
+        read(ill_named(column, lambda h: 7), columns=f"{field}={column}")
+
+
+def test_rows_that_differ_in_nothing_are_a_warning(read):
+    with pytest.warns(LogWarning, match="34 of 36 receptions were merged"):
+        read(
+            table("payload,gateway", lambda h: f"0a,{h.gateway}"),
+            columns="payload=payload,gateway=gateway",
+        )
+
+
+def test_uplinks_that_share_one_id_and_lack_times_are_a_warning(read):
+    uplinks = [{"deduplicationId": "x", "rxInfo": chirpstack(each)["rxInfo"]} for each in PACKETS]
+    with pytest.warns(LogWarning, match="34 of 36 receptions were merged"):
+        read(json_lines(uplinks))
+
+
+def test_a_server_may_log_each_uplink_at_many_stages(read):
+    stages = (chirpstack(packet) | {"data": stage} for packet in PACKETS for stage in "abcd")
+    assert_is_the_day(read(json_lines(stages)))
+
+
 NEED_FLAGS = {
+    "one payload": ill_named("payload", lambda h: "0a0b"),
+    "two payloads": ill_named("payload", lambda h: f"0{h.count // 3 % 2}"),
+    "one id": ill_named("packet_id", lambda h: "x"),
+    "stuck counter": ill_named("fcnt", lambda h: 0),
+    "stuck clock": ill_named("time", lambda h: "2024-06-20"),
+    "one payload in JSON": json_lines(
+        {"when": h.iso, "payload": "0a", "gateway": h.gateway, "rssi": h.rssi} for h in RECEPTIONS
+    ),
+    "lists one level down": json_lines(
+        {"at": each.pop("at"), "radio": each}
+        for each in side_by_side("at", gateway="who", rssi="power")
+    ),
     "places": wide("area;Old Mill;Quay, north", -120),
     "title": "Survey;;\n" + wide("area;a;b"),
     "numbers": wide(";0;1", -200, first=lambda packet: packet[0].count),
