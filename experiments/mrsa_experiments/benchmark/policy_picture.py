@@ -12,11 +12,12 @@ from matplotlib.patches import Patch
 
 from mrsa_agents import Agent
 from mrsa_experiments.benchmark.weather_picture import draw_weather
+from mrsa_experiments.escaping import for_picture
 from mrsa_experiments.explaining.branches import RELAY
 from mrsa_experiments.explaining.importance import Levels, most_telling
 from mrsa_experiments.explaining.readings import COLUMN, Reading, readings_of
 from mrsa_experiments.explaining.watching import Decisions, watch
-from mrsa_experiments.plotting import COLOURS, figure, plain
+from mrsa_experiments.plotting import COLOURS, figure
 from mrsa_gym import Scenario
 from mrsa_gym.policies import Policy, has_memory
 from mrsa_gym.simulator.actions import ACTION_NAMES
@@ -28,7 +29,7 @@ _MOST_READINGS, _MOST_PANELS, _MOST_TICKS = 3, 4, 5
 def draw_policy(path: Path, policy: Policy, scenario: Scenario) -> None:
     """Mean action probabilities over the decisions that it meets. In weather, their course."""
     rule = policy.origin.get("fell_back_on") if isinstance(policy, Agent) else None
-    title = rule and f"The rule {plain(rule)}, on which the run fell back"
+    title = rule and f"The rule {for_picture(rule)}, on which the run fell back"
     if (weather := scenario.formulas) and weather.switches:
         draw_weather(path, policy, scenario, weather, title)
         return
@@ -45,8 +46,8 @@ def draw_policy(path: Path, policy: Policy, scenario: Scenario) -> None:
             levels, number = columns[column]
             met = (decisions.values[:, RELAY] == k) & (panel == number)
             _draw_bars(axes, levels, levels.taken[met], decisions.chances[met])
-            grid[0, column].set_title(textwrap.fill(plain(titles[number]), 24))
-            grid[-1, column].set_xlabel(plain(levels.reading.name))
+            grid[0, column].set_title(textwrap.fill(for_picture(titles[number]), 24))
+            grid[-1, column].set_xlabel(for_picture(levels.reading.name))
             who = "any relay" if scenario.anonymous else f"relay {k + 1}"
             grid[k, 0].set_ylabel(f"{who}\nprobability")
         handles = [

@@ -15,7 +15,7 @@ import argparse
 
 from mrsa_experiments.benchmark import comparison, entries, suite, tables
 from mrsa_experiments.commands import flags
-from mrsa_experiments.terminal import tracked
+from mrsa_experiments.terminal import print_lines, tracked
 from mrsa_gym import InputError
 from mrsa_gym.scenario import KEYS
 from mrsa_gym.storage import Document, stamped
@@ -62,5 +62,5 @@ def run(options: argparse.Namespace) -> Document:
 
         tables.write_results(options.out, results, document)
         plot_results(options.out, results)
-        print(f"\nThe results and plots are in {options.out}.")
+        print_lines("", f"The results and plots are in {options.out}.")
     return document

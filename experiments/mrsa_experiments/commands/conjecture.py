@@ -21,7 +21,7 @@ from mrsa_experiments.commands import flags, sweep_flags
 from mrsa_experiments.plotting import COLOURS, THROUGHPUT, figure, style
 from mrsa_experiments.sweeps.folder import agent_path
 from mrsa_experiments.sweeps.records import Finding
-from mrsa_experiments.terminal import print_table
+from mrsa_experiments.terminal import print_lines, print_table
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.storage import Document, stamped, to_json
 
@@ -71,7 +71,7 @@ def run(options: argparse.Namespace) -> Document:
     if learned:
         _print(learned)
         _plot(options.out / "conjecture.png", base, learned)
-        print(f"\nThe figure, the data and the agents are in {options.out}.")
+        print_lines("", f"The figure, the data and the agents are in {options.out}.")
     rows = [to_json(row) | to_json(more) for row, more in zip(found.rows, learned, strict=True)]
     return stamped("sweep", found) | {"rows": rows}
 

@@ -10,11 +10,12 @@ examples:
 """
 
 import argparse
+import shlex
 from pathlib import Path
 
 from mrsa_experiments.commands import flags
 from mrsa_experiments.explaining.api import checked_leaves, explain_entry
-from mrsa_experiments.terminal import progress_bar
+from mrsa_experiments.terminal import print_lines, progress_bar
 from mrsa_gym import InputError
 from mrsa_gym.storage import Document, stamped, write_atomically
 
@@ -41,7 +42,8 @@ def run(options: argparse.Namespace) -> Document:
     print(found)
     if path and found.source:
         write_atomically(_free(path, options.overwrite), found.source)  # One may have come since.
-        print(f"\nThe rule is in {path}; name it as --policy {path}:policy.")
+        name = shlex.quote(f"{path}:policy")
+        print_lines("", f"The rule is in {path}; name it as --policy {name}.")
     return stamped("explanation", found) | {"file": path and str(path)}
 
 

@@ -16,7 +16,7 @@ import shlex
 import numpy as np
 
 from mrsa_experiments.commands import flags
-from mrsa_experiments.terminal import print_table
+from mrsa_experiments.terminal import print_lines, print_table
 from mrsa_gym.inputs import limits
 from mrsa_gym.logs.reader import read_quietly
 from mrsa_gym.storage import Document
@@ -40,7 +40,7 @@ def run(options: argparse.Namespace) -> Document:
     covered = np.logical_or.accumulate(heard, axis=1).sum(0)
 
     print(f"{log.format}: {log.packets:,} packets, heard by {len(log.gateways):,} gateways.")
-    print(f"Columns: {log.columns_text}\n")
+    print_lines(f"Columns: {log.columns_text}", "")
     cumulative = [f"{count / log.packets:.1%}" for count in covered] + [""] * len(log.gateways)
     print_table(
         ["", "gateway", "heard", "share", "with those above"],
@@ -57,19 +57,15 @@ def run(options: argparse.Namespace) -> Document:
         ([str(k + 1), *(f"{n / row[k]:.0%}" for n in row)] for k, row in enumerate(shown)),
     )
     skipped = [f"Skipped {count:,}: {reason}." for reason, count in log.skipped.items()]
-    print(
-        "",
-        *(skipped or ["Nothing was skipped."]),
-        *(f"Note: {note}" for note in log.notes),
-        sep="\n",
-    )
+    notes = [f"Note: {note}" for note in log.notes]
+    print_lines("", *(skipped or ["Nothing was skipped."]), *notes)
     for warning in log.warnings:
-        print(f"\nWARNING: {warning}")
+        print_lines("", f"WARNING: {warning}")
     words = ["mrsa", "backhaul", "--log", ",".join(options.file)]
     words += ["--relays", str(min(4, len(best)))]
     # With a space in between, a value like -120,-200 would be taken for a flag.
     words += [f"{flags.flag(key)}={value}" for key, value in given.items()]
-    print(f"\nNext: {shlex.join(words)}")
+    print_lines("", f"Next: {shlex.join(words)}")
     return {
         "format": log.format,
         "packets": log.packets,

@@ -10,7 +10,7 @@ from mrsa_experiments.benchmark.tables import markdown_table
 from mrsa_experiments.commands import flags
 from mrsa_experiments.paper.claims import check_claims
 from mrsa_experiments.paper.figures import FIGURES
-from mrsa_experiments.terminal import print_table, progress_bar
+from mrsa_experiments.terminal import print_lines, print_table, progress_bar
 from mrsa_gym.storage import Document, stamped, write_atomically
 
 _HEADER = ("claim", "found", "taken to mean", "holds")
@@ -35,6 +35,6 @@ def run(options: argparse.Namespace) -> Document:
     lines = [[*claim[:-1], "yes" if claim.holds else "no"] for claim in claims]
     print_table(_HEADER, lines, text_columns=len(_HEADER))
     write_atomically(options.out / "claims.md", markdown_table(_HEADER, lines))
-    print(f"\nThe figures and their data are in {options.out}.")
+    print_lines("", f"The figures and their data are in {options.out}.")
     content = {"figures": [chart.name for chart in charts], "claims": [c._asdict() for c in claims]}
     return stamped("paper", content)

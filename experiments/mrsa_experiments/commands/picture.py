@@ -11,6 +11,7 @@ import argparse
 
 from mrsa_experiments.benchmark.policy_picture import draw_policy
 from mrsa_experiments.commands import flags
+from mrsa_experiments.terminal import print_lines
 from mrsa_gym.storage import Document
 
 
@@ -24,5 +25,5 @@ def run(options: argparse.Namespace) -> Document:
     path = flags.out_file(options, ".png", ".pdf", ".svg")
     entry = flags.entry(options)
     draw_policy(path, entry.policy, entry.scenario)
-    print(f"The picture of {entry.name} is in {path}.")
+    print_lines(f"The picture of {entry.name} is in {path}.")
     return {"policy": entry.name, "file": str(path)}

@@ -10,6 +10,7 @@ import io
 from PIL import Image
 
 from mrsa_experiments.commands import flags
+from mrsa_experiments.terminal import print_lines
 from mrsa_gym.evaluation.match import Match
 from mrsa_gym.inputs import values
 from mrsa_gym.policies import is_centralised
@@ -47,5 +48,5 @@ def run(options: argparse.Namespace) -> Document:
     data = io.BytesIO()
     first.save(data, "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0)
     write_atomically(path, data.getvalue())
-    print(f"{slots} slots of {entry.name} are in {path}.")
+    print_lines(f"{slots} slots of {entry.name} are in {path}.")
     return {"policy": entry.name, "file": str(path), "slots": slots}

@@ -5,6 +5,7 @@ import sys
 from typing import Any
 
 from mrsa_gym import InputError
+from mrsa_gym.errors import printable
 from mrsa_gym.inputs import values
 
 _LISTS = "log", "gateways", "not_heard", "rates"
@@ -38,7 +39,7 @@ class Last(argparse.Action):
         flag = self.option_strings[0]
         advice = f"; for both, give {flag}={earlier},{later}" if may_be_listed else ""
         notice = f"{flag} {later} replaces {flag} {earlier}{advice}"
-        print(f"WARNING: {notice}", file=sys.stderr)
+        print(printable(f"WARNING: {notice}"), file=sys.stderr)
 
 
 class Columns(Last):

@@ -23,7 +23,7 @@ from mrsa_agents.training.runs import TrainingRun
 from mrsa_baselines.catalogue import Entry, clocked_names
 from mrsa_experiments.benchmark import comparison, entries, tables
 from mrsa_experiments.commands import flags
-from mrsa_experiments.terminal import progress_bar, tracked
+from mrsa_experiments.terminal import print_lines, progress_bar, tracked
 from mrsa_gym import InputError
 from mrsa_gym.scenario import KEYS
 from mrsa_gym.storage import Document, stamped
@@ -78,21 +78,24 @@ def run(options: argparse.Namespace) -> Document:
         again = shlex.join(["mrsa", "train", "--resume", str(folder), *_uplink_flags(job)])
         raise KeyboardInterrupt(f"stopped and saved; go on with: {again}") from None
 
+    tables.print_results(results)  # First, so that a full disk does not lose them.
+    print_lines(*_origin_lines(agent.origin))
     document = stamped("results", results) | {"run": {"folder": str(folder), **agent.origin}}
     tables.write_results(folder, results, document)
     plots.plot_results(folder, results)
     curve, took_memory_at = list(trainer.progress.curve), agent.origin.get("took_memory_at")
     plots.plot_learning(folder / "learning-curve.png", curve, results, took_memory_at)
     policy_picture.draw_policy(folder / "policy.png", agent, contenders[-1].scenario)
-    tables.print_results(results)
-    start, steps = agent.origin["started_from"], agent.origin["steps"]
-    print(f"The agent learned from {start}, in {steps:,} steps.")
-    if took_memory_at:
-        print(f"The rule was unbeaten at step {took_memory_at:,}, so it tried again with memory.")
-    if rule := agent.origin.get("fell_back_on"):
-        print(f"It did not clearly beat the rule {rule} on tuning traffic, and fell back on it.")
-    print(f"\nThe run is in {folder}: see learning-curve.png and policy.png.")
+    print_lines("", f"The run is in {folder}: see learning-curve.png and policy.png.")
     return document
+
+
+def _origin_lines(origin: Document) -> Iterator[str]:
+    yield f"The agent learned from {origin['started_from']}, in {origin['steps']:,} steps."
+    if step := origin.get("took_memory_at"):
+        yield f"The rule was unbeaten at step {step:,}, so it tried again with memory."
+    if rule := origin.get("fell_back_on"):
+        yield f"It did not clearly beat the rule {rule} on tuning traffic, and fell back on it."
 
 
 def _baseline_names(job: TrainingRun) -> list[str]:
