@@ -10,7 +10,7 @@ from mrsa_agents.encoding import Encoder
 from mrsa_agents.training.checkpoints import Progress
 from mrsa_agents.training.critics import Columns
 from mrsa_agents.training.episodes import EpisodicView
-from mrsa_agents.training.hyperparameters import Hyperparameters, hears_collisions
+from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_agents.training.plan import SCRATCH, Stage
 from mrsa_agents.training.ppo import RelayPPO
 from mrsa_agents.training.view import TrainingView
@@ -20,7 +20,6 @@ from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.vector_env import RelayVectorEnv
 
 _LAMBDA_FALL = 0.3
-_THINNED_UNTIL = 0.5  # share of a stage
 _LONGEST_WARM_UP = 256  # slots; a queue that is still filling then does so too slowly to show
 
 
@@ -40,13 +39,18 @@ class StageLearner:
         scenario: Scenario,
         encoder: Encoder,
         settings: Hyperparameters,
+        stage: Stage,
         seed: int,
         start: Progress,
     ) -> None:
         self.encoder, self._settings, self._fixed_price = encoder, settings, start.price
         envs, endless = settings.shape[0], scenario.replace(horizon=limits.HORIZON)
         env = RelayVectorEnv(envs, endless, autoreset_mode="Disabled", purpose=Purpose.TRAINING)
-        self._view = view = _view_of(env, encoder, settings, seed + start.steps)
+        self._view = view = (
+            EpisodicView(env, encoder, seed + start.steps)
+            if stage.episodic
+            else TrainingView(env, encoder, settings.keep_budget, stage.shaped)
+        )
         if view.multiplier:
             view.multiplier.value = start.price or 0
         columns = Columns.of(scenario, encoder) if start.control_variate else None
@@ -66,7 +70,7 @@ class StageLearner:
     def learn(self, stage: Stage, steps: int, done: float) -> Stretch:
         """Learn from `steps` slots, at the rates for when the stage's share `done` is over."""
         view = self._view
-        self._anneal(done, stage.rate_divisor)
+        self._anneal(stage, done)
         if self._warm_up:  # Only now does the actor have its weights.
             self._rows, self._warm_up = self._model.play(self._rows, self._warm_up), 0
         view.totals.clear()
@@ -80,31 +84,18 @@ class StageLearner:
             price=view.multiplier.value if view.multiplier else self._fixed_price,
         )
 
-    def _anneal(self, done: float, divisor: float) -> None:
+    def _anneal(self, stage: Stage, done: float) -> None:
         settings, (actor, critic) = self._settings, self.network.optimizer.param_groups
         eased = settings.actor_share(done)
-        actor["lr"] = settings.actor_rate * (1 - done) * eased / divisor
+        actor["lr"] = settings.actor_rate * (1 - done) * eased / stage.rate_divisor
         critic["lr"] = settings.critic_rate * (1 - done)
-        self._model.ent_coef = settings.entropy * (1 - done) ** 2 / divisor
+        self._model.ent_coef = settings.entropy * (1 - done) ** 2 / stage.rate_divisor
         # The better the critic, the more of the noisy returns it can replace.
         self._model.rollout_buffer.gae_lambda = settings.gae_lambda * (1 - _LAMBDA_FALL * done)
+        gamma = 0 if done < stage.myopic_until else stage.discount
+        self._model.gamma = self._model.rollout_buffer.gamma = gamma
         if isinstance(self._view, EpisodicView):
-            self._view.thinned_share = max(1 - done / _THINNED_UNTIL, 0)
-            # Until the relays heed their feedback, later rewards only add noise.
-            is_early = settings.gamma is None and done < _THINNED_UNTIL
-            gamma = 0 if is_early else settings.discount(self._view.scenario)
-            self._model.gamma = self._model.rollout_buffer.gamma = gamma
-
-
-def _view_of(
-    env: RelayVectorEnv, encoder: Encoder, settings: Hyperparameters, seed: int
-) -> TrainingView:
-    if not env.scenario.schedule.is_contended:
-        return TrainingView(env, encoder, settings.keep_budget)
-    if encoder.memory and hears_collisions(env.scenario):
-        return EpisodicView(env, encoder, seed)
-    # A collision shows at once. Shaping would only add the noise of what the relays collected.
-    return TrainingView(env, encoder, shaped=False)
+            self._view.thinned_share = max(1 - done / stage.thinned_until, 0)
 
 
 @contextlib.contextmanager

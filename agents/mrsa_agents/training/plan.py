@@ -3,7 +3,7 @@
 import dataclasses
 from typing import NamedTuple
 
-from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.hyperparameters import Hyperparameters, hears_collisions
 from mrsa_baselines.tuning.held_out import is_record
 from mrsa_gym import Scenario
 
@@ -19,6 +19,11 @@ class Stage:
     start: str  # one of the three above, or a baseline to imitate
     end: int  # in steps of the whole run
     memory: bool
+    discount: float
+    shaped: bool  # Whether it learns from `ShapedReward`.
+    episodic: bool = False  # Whether relays lose their memory by turns, as in `EpisodicView`.
+    thinned_until: float = 0  # the share of the stage in which some relays sit such episodes out
+    myopic_until: float = 0  # and the share in which the discount is 0
     rate_divisor: float  # of the actor's rate and the entropy, once there is something to lose
     split_at: tuple[float, ...] = ()  # shares of the stage at which a search moves the split
     keep_at: tuple[float, ...] = ()  # and at which the actor is kept, if it is the best so far
@@ -40,11 +45,19 @@ def plan_of(scenario: Scenario, settings: Hyperparameters) -> TrainingPlan:
     def if_split_is_learned(*shares: float) -> tuple[float, ...]:
         return shares if settings.learn_split else ()
 
+    episodic = memory and hears_collisions(scenario)
     learn = Stage(
         name="learn",
         start=start,
         end=settings.in_whole_rollouts(steps),
         memory=memory,
+        discount=settings.discount(scenario),
+        # A collision shows at once. Shaping would only add the noise of what the relays collected.
+        shaped=not scenario.schedule.is_contended,
+        episodic=episodic,
+        thinned_until=0.5 if episodic else 0,
+        # Until the relays heed their feedback, later rewards only add noise.
+        myopic_until=0.5 if episodic and settings.gamma is None else 0,
         rate_divisor=1 if start == SCRATCH else 3,
         split_at=if_split_is_learned(0.4, 0.75),
     )
@@ -53,22 +66,16 @@ def plan_of(scenario: Scenario, settings: Hyperparameters) -> TrainingPlan:
     if not scenario.has_buffers:
         return TrainingPlan([learn], meets_budget=scenario.has_budget and settings.keep_budget)
 
-    learn = dataclasses.replace(
+    refine = dataclasses.replace(
         learn,
-        end=settings.in_whole_rollouts(steps * 2 // 3),
-        split_at=if_split_is_learned(0.6),
-        selects=False,
-    )
-    refine = Stage(
         name="refine",
         start=BEST_SO_FAR,
-        end=settings.in_whole_rollouts(steps),
-        memory=memory,
         rate_divisor=3,
         split_at=if_split_is_learned(0.25),
         keep_at=(0, 0.4, 0.7),
     )
-    retry = Stage(
+    retry = dataclasses.replace(
+        learn,
         name="try again",
         start=BEST_RULE,
         end=settings.in_whole_rollouts(steps + settings.extra_steps),
@@ -76,6 +83,12 @@ def plan_of(scenario: Scenario, settings: Hyperparameters) -> TrainingPlan:
         rate_divisor=1.5,  # Keeping time together lies far from any rule, so steps are larger.
         split_at=if_split_is_learned(0.5),
         keep_at=(0.6, 0.8),
+    )
+    learn = dataclasses.replace(
+        learn,
+        end=settings.in_whole_rollouts(steps * 2 // 3),
+        split_at=if_split_is_learned(0.6),
+        selects=False,
     )
     stages = [learn, refine]
     held_to_rule = settings.start == "auto"

@@ -52,7 +52,6 @@ class RelayPPO(PPO):
             n_steps=settings.shape[1],
             batch_size=min(settings.batch, settings.rollout_steps),
             n_epochs=settings.epochs,
-            gamma=settings.discount(view.scenario),
             policy_kwargs={name: getattr(settings, name) for name in widths} | {"luck": columns},
             normalize_advantage=False,
             max_grad_norm=_LARGEST_GRADIENT,

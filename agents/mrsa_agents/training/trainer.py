@@ -156,7 +156,8 @@ class Trainer:
     def _new_learner(self) -> StageLearner:
         run, progress = self._run, self.progress
         encoder = Encoder.of(run.scenario, self.stage.memory, progress.time_share)
-        return StageLearner(self._at_split(self._fit), encoder, run.settings, run.seed, progress)
+        scenario = self._at_split(self._fit)
+        return StageLearner(scenario, encoder, run.settings, self.stage, run.seed, progress)
 
     def _keep_if_best(self) -> None:
         self._kept = selection.best_so_far(*self._candidates(), self._fit).weights
