@@ -44,9 +44,8 @@ class Memory:
     @classmethod
     def of(cls, scenario: Scenario, time_share: bool) -> "Memory":
         """With `time_share`, the waves include the periods of that rule."""
-        heard, sensed, _ = scenario.middle.source.for_purpose(Purpose.TUNING).sample(
-            scenario.relays
-        )
+        uplink = scenario.middle.source.for_purpose(Purpose.TUNING)
+        heard, sensed, _ = uplink.sample(scenario.relays)
         decoded = (heard >= 0)[..., None]
         if not scenario.sensing:
             sensed = np.zeros_like(sensed)

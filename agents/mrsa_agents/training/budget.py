@@ -28,6 +28,7 @@ class LagrangeMultiplier:
     def of(cls, scenario: Scenario) -> "LagrangeMultiplier | None":
         if not scenario.has_budget:
             return None
+        scenario = scenario.middle  # A family keeps its budget on average over its networks.
         heard = scenario.source.for_purpose(Purpose.TUNING).sample(scenario.relays).heard
         return cls(scenario.rate, scenario.price or 0, max(1, float((heard >= 0).sum(1).mean())))
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from mrsa_agents.encoding import Encoder
-from mrsa_agents.training.view import CRITIC_COLUMNS, LACKING, SHARED
+from mrsa_agents.training.view import LACKING, SHARED, row_width
 from mrsa_gym import Features, Scenario
 from mrsa_gym.features import DECODED
 
@@ -34,7 +34,7 @@ class Columns(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario, encoder: Encoder) -> "Columns":
-        features, end = Features(scenario), encoder.width + CRITIC_COLUMNS
+        features, end = Features(scenario), row_width(scenario, encoder)
         hidden = [column for column in range(encoder.width, end) if column != end + SHARED]
         senses = list(map(features.names.index, features.senses))
         backlogs = [features.names.index("queue")]
@@ -94,20 +94,22 @@ class ControlVariateCritic(nn.Module):
         self.register_buffer("seen", torch.zeros(()))
 
     def forward(self, obs: Tensor) -> Tensor:
-        return torch.add(*self.parts(obs))[:, None]
+        plain, slopes = self.parts(obs)
+        return (plain + (slopes * (self.arrivals(obs) - self.usual)).sum(1))[:, None]
 
     def parts(self, obs: Tensor) -> tuple[Tensor, Tensor]:
+        """The value under the `usual` arrivals, and what each of them adds to it."""
         out = self.layers(obs.flatten(1).index_select(1, self._read))
-        return out[:, 0], (out[:, 1:] * (self._arrivals(obs) - self.usual)).sum(1)
+        return out[:, 0], out[:, 1:]
 
-    def count_in(self, obs: Tensor) -> None:
-        """Update the mean of the arrivals."""
-        self.seen += len(obs)
-        self.usual += (self._arrivals(obs).mean(0) - self.usual) * len(obs) / self.seen
+    def count_in(self, arrivals: Tensor) -> None:
+        """Update their mean."""
+        self.seen += len(arrivals)
+        self.usual += (arrivals.mean(0) - self.usual) * len(arrivals) / self.seen
 
-    def _arrivals(self, obs: Tensor) -> Tensor:
+    def arrivals(self, obs: Tensor) -> Tensor:
         """For each relay: a packet of its own, a shared one, and each times its senses."""
         shared = obs[..., SHARED]
         kinds = (obs[..., DECODED] + 1) / 2 - shared, shared
         sensed = [kind * obs[..., sense] for kind in kinds for sense in self._senses]
-        return torch.cat([*kinds, *sensed], 1)
+        return torch.cat([*kinds, *sensed], -1)

@@ -48,8 +48,8 @@ class Hyperparameters:
     critic_width: int = _key(64, "units in each of the critic's two layers", 1, 4096)
     memory: bool | None = _key(
         None,
-        "give the agent memory (default: on the switching uplink, and without buffers where only "
-        "their past can tell nameless relays apart)",
+        "give the agent memory (default: on a family, on the switching uplink, and without buffers "
+        "where only their past can tell nameless relays apart)",
     )
     learn_split: bool = _key(False, "choose the split of the rate together with the policy")
     extra_steps: int = _key(
@@ -107,7 +107,7 @@ class Hyperparameters:
     def remembers(self, scenario: Scenario) -> bool:
         if self.memory is not None:
             return self.memory
-        if scenario.formulas and scenario.formulas.switches:
+        if scenario.is_family or (scenario.formulas and scenario.formulas.switches):
             return True
         # Nameless relays can take roles only by what each has met: its collisions, or its channel.
         past_tells = hears_collisions(scenario) or not scenario.has_paper_uplink

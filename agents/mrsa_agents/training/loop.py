@@ -64,7 +64,7 @@ class StageLearner:
         # copied already, that would show as a dip in its curve.
         self._warm_up = 0
         if start.steps or start.started_from != SCRATCH:
-            filling = min(scenario.schedule.settling_slots, _LONGEST_WARM_UP)
+            filling = min(scenario.middle.schedule.settling_slots, _LONGEST_WARM_UP)
             self._warm_up = max(filling, scenario.period - 1)
 
     def learn(self, stage: Stage, steps: int, done: float) -> Stretch:

@@ -11,7 +11,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from mrsa_agents.training.critics import Columns, ControlVariateCritic, plain_critic
-from mrsa_agents.training.view import CRITIC_COLUMNS
+from mrsa_agents.training.view import actor_columns
 from mrsa_gym import DROP, Features, Scenario
 from mrsa_gym.features import DECODED
 
@@ -31,6 +31,7 @@ class Actor(nn.Module):
         nn.init.zeros_(self.head.bias)
 
     def forward(self, rows: Tensor) -> Tensor:
+        rows = rows[..., : self.first.in_features]  # The rest is the critic's.
         return self.head(self.second(self.first(rows).tanh()).tanh()) + self.direct(rows)
 
 
@@ -88,7 +89,7 @@ class RelayActorCritic(ActorCriticPolicy):
         relays, columns = self.observation_space.shape  # type: ignore[misc]
         actor_width, width, variate = self._own.values()
         actions = int(self.action_space.nvec[0])  # type: ignore[attr-defined]
-        self.actor = Actor(columns - CRITIC_COLUMNS, actor_width, actions)
+        self.actor = Actor(actor_columns(self.observation_space), actor_width, actions)
         self.critic = (
             ControlVariateCritic(relays, columns, width, variate)
             if variate
@@ -121,9 +122,7 @@ class RelayActorCritic(ActorCriticPolicy):
         return self.critic(obs)
 
     def get_distribution(self, obs: Any) -> Distribution:
-        return self.action_dist.proba_distribution(
-            self.actor(obs[..., :-CRITIC_COLUMNS]).flatten(1)
-        )
+        return self.action_dist.proba_distribution(self.actor(obs).flatten(1))
 
     def actor_weights(self) -> dict[str, np.ndarray]:
         return _arrays(self.actor.state_dict())
@@ -152,7 +151,7 @@ class RelayActorCritic(ActorCriticPolicy):
         """The rows that hold a decision, and their log-probabilities as (actions, decisions)."""
         rows = obs.flatten(0, 1)
         deciding = (rows[:, DECODED] > 0).nonzero()[:, 0]
-        logits = self.actor(rows.index_select(0, deciding)[:, :-CRITIC_COLUMNS])
+        logits = self.actor(rows.index_select(0, deciding))
         return deciding, logits.T.log_softmax(0)  # Far faster than along a last axis of 3.
 
 

@@ -32,7 +32,8 @@ class Stage:
 
 class TrainingPlan(NamedTuple):
     stages: list[Stage]
-    held_to_rule: bool = False  # The best rule is a candidate, for a start and in selection.
+    held_to_rule: bool = False  # The best rule is a candidate for a start,
+    falls_back: bool = False  # and in selection.
     meets_budget: bool = False  # Selection shifts the logit of forwarding to meet the budget.
 
 
@@ -95,4 +96,5 @@ def plan_of(scenario: Scenario, settings: Hyperparameters) -> TrainingPlan:
     may_take_memory = settings.memory is None and not memory and not is_record(scenario)
     if held_to_rule and may_take_memory and retry.end > refine.end:
         stages.append(retry)
-    return TrainingPlan(stages, held_to_rule=held_to_rule)
+    # No rule of ours is made for a family. That of its middle is only a place to start from.
+    return TrainingPlan(stages, held_to_rule, falls_back=held_to_rule and not scenario.is_family)

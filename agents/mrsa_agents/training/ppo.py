@@ -13,9 +13,10 @@ from torch import Tensor
 
 from mrsa_agents.inference import Network, explore
 from mrsa_agents.training.critics import Columns, ControlVariateCritic
+from mrsa_agents.training.families import Visits
 from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_agents.training.networks import RelayActorCritic, TurnPrior
-from mrsa_agents.training.view import CRITIC_COLUMNS, TrainingView
+from mrsa_agents.training.view import TrainingView
 
 _CHUNK = 2048  # slots that the critic takes at once, so that they stay in the cache
 _SMOOTHING = 0.02
@@ -62,6 +63,7 @@ class RelayPPO(PPO):
         )
         self._view, self.n_envs, self.action_space = view, view.num_envs, view.single_action_space
         self.observation_space = view.single_observation_space
+        self._visits = Visits(self.n_envs, self.n_steps) if view.scenario.is_family else None
         self._setup_model()
         self.policy.turn_prior = TurnPrior.of(view.scenario)
         self.set_logger(Logger(None, []))
@@ -78,6 +80,8 @@ class RelayPPO(PPO):
         buffer.values[:] = values[:-1]
         buffer.compute_returns_and_advantage(values[-1], np.zeros(self.n_envs, bool))
         self._normalise(buffer.advantages)
+        if self._visits and (due := self._visits.end_rollout()).any():
+            rows, _ = self._view.reset(options={"reset_mask": due})
         return rows
 
     def play(self, rows: np.ndarray, slots: int) -> np.ndarray:
@@ -88,8 +92,8 @@ class RelayPPO(PPO):
 
     def _slots(self, rows: np.ndarray, slots: int) -> Iterator[tuple[np.ndarray, ...]]:
         """For each slot: the actions drawn, their joint chance, the rewards and the next rows."""
-        envs, relays, columns = rows.shape
-        weights, inputs = self.policy.actor_weights(), columns - CRITIC_COLUMNS
+        envs, relays, _ = rows.shape
+        weights, inputs = self.policy.actor_weights(), self._view.encoder.width
         network, chances = Network.of(weights, inputs), np.empty(len(weights["head.bias"]))
         actions, likelihoods = np.empty((envs, relays), np.int64), np.empty(envs)
         for key in np.random.randint(2**63, size=slots, dtype=np.uint64):  # noqa: NPY002
@@ -108,15 +112,21 @@ class RelayPPO(PPO):
     def _judge(self, observations: Tensor, last: Tensor, rewards: Tensor) -> Tensor:
         """(slots + 1, envs) the values of a rollout and of what follows. It shapes `rewards`."""
         critic, chunks = self.policy.critic, (*observations.flatten(0, 1).split(_CHUNK), last)
+        if self._visits:
+            rewards -= self._visits.usual("reward", rewards[..., None])[:, 0]
         if not isinstance(critic, ControlVariateCritic):
             return torch.cat(list(map(critic, chunks))).view(-1, self.n_envs)
-        critic.count_in(observations.flatten(0, 1))
-        plain, variate = (
-            torch.cat(part).view(-1, self.n_envs)
+        arrivals = torch.cat([critic.arrivals(observations), critic.arrivals(last[None])])
+        critic.count_in(arrivals[:-1].flatten(0, 1))
+        plain, slopes = (
+            torch.cat(part).unflatten(0, (-1, self.n_envs))
             for part in zip(*map(critic.parts, chunks), strict=True)
         )
+        values = plain + (slopes * (arrivals - critic.usual)).sum(2)
+        usual = self._visits.usual("arrivals", arrivals[:-1]) if self._visits else critic.usual
+        variate = (slopes * (arrivals - usual)).sum(2)
         rewards += critic.backlog.shaping(observations, last, rewards) - self.gamma * variate[1:]
-        return plain + variate
+        return values
 
     def _update_learning_rate(self, optimizers: Any) -> None:
         pass

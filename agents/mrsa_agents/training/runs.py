@@ -14,7 +14,7 @@ from mrsa_agents.training.checkpoints import Checkpoint
 from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_agents.training.notices import notices
 from mrsa_agents.training.plan import SCRATCH, TrainingPlan, plan_of
-from mrsa_agents.training.view import CRITIC_COLUMNS
+from mrsa_agents.training.view import row_width
 from mrsa_baselines.catalogue import parse_name
 from mrsa_gym import InputError, Scenario, storage
 from mrsa_gym.inputs import limits, values
@@ -53,10 +53,12 @@ class TrainingRun:
         run = cls(scenario, settings, values.whole("seed", seed, 0, limits.SEED), command)
         if settings.learn_split and not scenario.has_buffers:
             raise InputError(f"{scenario.schedule.title} has no fixed split; leave learn_split out")
+        if settings.learn_split:
+            scenario.require_network("learn_split")
         if settings.start not in ("auto", SCRATCH):
             parse_name(settings.start)
         last = run.plan.stages[-1]
-        row = Encoder.of(scenario, last.memory).width + CRITIC_COLUMNS
+        row = row_width(scenario, Encoder.of(scenario, last.memory))
         if (size := 4 * settings.rollout_steps * scenario.relays * row) > limits.MEMORY_BYTES / 2:
             raise InputError(f"a rollout would take {size / 2**30:.0f} GiB; lower envs or rollout")
         defaults = Hyperparameters()

@@ -33,12 +33,13 @@ class Trainer:
     def __init__(self, run: TrainingRun, saved: Checkpoint | None = None) -> None:
         self._run, self._plan, scenario = run, run.plan, run.scenario
         ending = BEST_SPLIT if run.settings.learn_split else ""
-        self._best_rule = functools.cache(lambda memory: best_rule(scenario, ending, memory))
+        self._best_rule = functools.cache(lambda memory: best_rule(scenario.middle, ending, memory))
         # Part of a log is kept back, on which to compare the agent with the rule.
         self._fit, self._check = parts_of(scenario)
         self._fit = self._fit if self._plan.held_to_rule else scenario
         # A control variate needs independent slots, and a buffer that carries them into the next.
-        new = Progress(scenario.source.is_memoryless and scenario.has_buffers, scenario.price)
+        has_variate = scenario.middle.source.is_memoryless and scenario.has_buffers
+        new = Progress(has_variate, scenario.price)
         self.progress, networks, self._kept = saved or (new, {}, {})
         if ending and not saved:
             is_short = len(self._plan.stages) == 1
@@ -133,7 +134,7 @@ class Trainer:
         """Whether a network wins."""
         if self._plan.meets_budget:
             self._record(logit_bias=logit_bias_for_budget(self.agent(), self._run.scenario))
-        (last, kept), rule = self._candidates(), self._rival()
+        (last, kept), rule = self._candidates(), self._rival() if self._plan.falls_back else None
         agent, wins = selection.select(last, kept, rule, self._check)
         if agent is kept:
             actor = {f"actor.{name}": weights for name, weights in agent.weights.items()}
@@ -172,7 +173,7 @@ class Trainer:
             self._learner.network.restore(networks)
 
     def _teacher(self) -> Entry:
-        entry = baseline(self.stage.start, self._at_split(self._run.scenario))
+        entry = baseline(self.stage.start, self._at_split(self._run.scenario).middle)
         if entry.changes:
             raise InputError(f"{entry.name} changes the scenario, so it is no start; try hybrid")
         if isinstance(entry.policy, Clocked) and not entry.scenario.is_stream:

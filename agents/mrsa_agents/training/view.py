@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from mrsa_agents.encoding import Encoder, encode_all
 from mrsa_agents.training.budget import LagrangeMultiplier
-from mrsa_gym import DROP
+from mrsa_gym import DROP, Scenario
 from mrsa_gym.kernel.hidden import OF_NETWORK, OF_RELAY
 from mrsa_gym.kernel.jit import compiled
 from mrsa_gym.vector_env import RelayVectorEnv
@@ -25,11 +25,21 @@ _CLOCK_PHASES = 64
 _CENTRING = 0.01
 
 
+def row_width(scenario: Scenario, encoder: Encoder) -> int:
+    return encoder.width + len(scenario._ranges) + CRITIC_COLUMNS
+
+
+def actor_columns(space: Any) -> int:
+    """Of a view's single observation space, in which only the parameters are bounded."""
+    return int(np.isinf(space.high[0]).sum()) - CRITIC_COLUMNS
+
+
 class TrainingView(VectorWrapper):
     """Rows for an actor and a centralised critic, and the reward, by default `shaped`.
 
-    Row k is relay k's encoded row, followed by `CRITIC_COLUMNS` that no actor may read. The
-    reward's running mean is taken off, so that the critic need learn only how states differ.
+    Row k is relay k's encoded row, followed by what no actor may read: each parameter that a
+    family draws, from -1 to 1 over its range, and then `CRITIC_COLUMNS`. The reward's running mean
+    is taken off, so that the critic need learn only how states differ.
     """
 
     def __init__(
@@ -46,8 +56,11 @@ class TrainingView(VectorWrapper):
         self.multiplier = LagrangeMultiplier.of(scenario) if keep_budget else None
         self._keeps_budget = keep_budget
         self.totals: collections.Counter[str] = collections.Counter()
-        self._shape = (scenario.relays, self.encoder.width + CRITIC_COLUMNS)
-        self.single_observation_space = Box(-np.inf, np.inf, self._shape, np.float32)
+        self._shape = (scenario.relays, row_width(scenario, self.encoder))
+        self._first_scenario, self._drawn = scenario, slice(self.encoder.width, -CRITIC_COLUMNS)
+        high = np.full(self._shape, np.inf, np.float32)
+        high[:, self._drawn] = 1
+        self.single_observation_space = Box(-high, high)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self._memory = np.zeros(
             (env.num_envs, scenario.relays, self.encoder.memory_size), np.float32
@@ -63,9 +76,17 @@ class TrainingView(VectorWrapper):
         if scenario != self.scenario:  # A curriculum keeps the encoder.
             self.scenario = scenario
             self.multiplier = LagrangeMultiplier.of(scenario) if self._keeps_budget else None
-        mask = (options or {}).get("reset_mask")
-        self._memory[slice(None) if mask is None else mask] = 0
-        return self._observe(self._stagger() if mask is None else rows), info
+        if (mask := (options or {}).get("reset_mask")) is None:
+            self._memory[:] = 0
+            rows = self._stagger()
+            self._parameters = self._scaled_parameters()
+            return self._observe(rows), info
+        # The others have taken in this slot already.
+        others, memory, observations = ~np.asarray(mask), self._memory, self._observations
+        self._memory, self._parameters = np.zeros_like(memory), self._scaled_parameters()
+        self._observe(rows)
+        self._memory[others], self._observations[others] = memory[others], observations[others]
+        return self._observations, info
 
     def step(self, actions: np.ndarray) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         rows, rewards, terminated, truncated, info = self.env.step(actions)
@@ -101,12 +122,24 @@ class TrainingView(VectorWrapper):
         encode_all(self.encoder.layout, *(a.reshape(relays, a.shape[-1]) for a in arrays))
         hidden = self._shaped.hidden if self._shaped else self._networks.state()
         _add_hidden(hidden, self._scale, observations)
+        observations[..., self._drawn] = self._parameters
+        self._observations = observations
         return observations
+
+    def _scaled_parameters(self) -> np.ndarray:
+        """(envs, relays, keys) for the keys that had ranges when the view was made."""
+        family, values = self._first_scenario, self._networks._simulator.networks.values
+        (low, high), columns = family._ends, family._columns
+        scaled = np.clip((2 * values - low - high) / np.maximum(high - low, 1e-9), -1, 1)
+        parameters = np.empty((self.num_envs, family.relays, len(family._ranges)), np.float32)
+        for place, key in enumerate(family._ranges):
+            parameters[..., place] = columns.read(scaled, key)
+        return parameters
 
 
 @compiled
 def _add_hidden(hidden: np.ndarray, scale: np.float32, observations: np.ndarray) -> None:
-    """Counts of packets are scaled. Any regime, which `hidden` holds last, is left out."""
+    """Counts of packets are scaled. Any regime and parameters, which come last, are left out."""
     envs, relays, columns = observations.shape
     for env in range(envs):
         pending, stranded = hidden[env, 0], hidden[env, 1]

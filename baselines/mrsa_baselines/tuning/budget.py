@@ -38,5 +38,5 @@ def within_budget(
         return brentq(excess, lavish, frugal, xtol=1e-5)
 
     # The short sample is off by nearly the same amount at nearby settings.
-    setting = roughly(scenario.rate)
-    return roughly(scenario.rate + spent(setting, _ROUGH_SLOTS) - spent(setting, SLOTS))
+    setting = roughly(budget := scenario.middle.rate)
+    return roughly(budget + spent(setting, _ROUGH_SLOTS) - spent(setting, SLOTS))
