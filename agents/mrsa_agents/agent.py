@@ -16,8 +16,10 @@ from mrsa_agents.encoding import Encoder, Memory
 from mrsa_baselines.rules.rule import Rule
 from mrsa_gym import Features, InputError, Scenario, storage
 from mrsa_gym.errors import unknown
+from mrsa_gym.inputs import ranges
 from mrsa_gym.policies import Kernel, plays_kernel
 from mrsa_gym.scenario.downlinks import OPTIONS
+from mrsa_gym.scenario.parameters import PARAMETERS
 from mrsa_gym.scenario.presets import NAMED
 
 AGENT_FILE = "agent.safetensors"
@@ -98,14 +100,15 @@ class Agent:
             )
 
     def trained_with(self, scenario: Scenario) -> dict[str, Any]:
-        """Those settings of its training that `scenario` does not share."""
+        """Those settings of its training that `scenario` does not share, or lies outside of."""
         if not isinstance(trained := self.origin.get("scenario"), dict):
             return {}
-        now = OPTIONS | scenario.to_dict()
+        now, unsaid = OPTIONS | scenario.to_dict(), ["horizon", *self.scenario_changes]
+        unsaid += [key for key in PARAMETERS if _holds(trained.get(key), key, scenario)]
         return {
             key: "none" if value is None else value
             for key, value in (OPTIONS | trained).items()
-            if value != now.get(key) and key not in ("horizon", *self.scenario_changes)
+            if value != now.get(key) and key not in unsaid
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -113,6 +116,13 @@ class Agent:
         header = {"encoder": dataclasses.asdict(self.encoder), "origin": self.origin}
         header |= {role: rule.to_dict() for role in _RULES if (rule := getattr(self, role))}
         storage.write_arrays(Path(path), "agent", header, self.weights)
+
+
+def _holds(trained: Any, key: str, scenario: Scenario) -> bool:
+    """Whether a family's parameter, as it is stored, covers that of `scenario`."""
+    if trained is None:  # A load that followed the draw.
+        return key == "load" and not scenario.was_given(key)
+    return ranges.covers(trained, getattr(scenario, key))
 
 
 def shipped_seeds(name: str) -> list[int]:

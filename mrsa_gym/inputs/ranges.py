@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from mrsa_gym.errors import InputError
 from mrsa_gym.inputs import values
 
@@ -26,6 +28,21 @@ def ends_of(value: float | Range) -> tuple[float, float]:
 def has_range(value: Any) -> bool:
     entries = value if isinstance(value, tuple) else [value]
     return any(isinstance(entry, Range) for entry in entries)
+
+
+def covers(outer: Any, inner: Any) -> bool:
+    """Whether `inner` lies within `outer`. Each is a number, a range, or a list of such."""
+    try:
+        (low, high), (first, last) = _all_ends(outer), _all_ends(inner)
+        return bool(np.all((low <= first) & (last <= high)))
+    except (TypeError, ValueError):
+        return False
+
+
+def _all_ends(value: Any) -> np.ndarray:
+    entries = value if isinstance(value, list | tuple) else [value]
+    ends = [Range(each).ends if isinstance(each, str) else (each, each) for each in entries]
+    return np.array(ends, float).T
 
 
 def number(name: str, value: object, low: float, high: float) -> Any:

@@ -103,8 +103,8 @@ def test_luck_is_nothing_on_average_whatever_the_buffers_hold():
     seen = torch.tensor(np.concatenate([env.step(np.ones((512, 2), int))[0] for _ in range(200)]))
     torch.manual_seed(0)
     critic = ControlVariateCritic(*seen.shape[1:], 8, Columns.of(scenario, Encoder.of(scenario)))
-    critic.count_in(seen)
-    luck = critic.parts(seen)[1].detach()
+    critic.count_in(critic.arrivals(seen))
+    luck = (critic(seen)[:, 0] - critic.parts(seen)[0]).detach()
     for part in luck[seen[:, 0, 1] > 0], luck[seen[:, 0, 1] < 0]:  # by the length of a queue
         assert abs(part.mean()) < 4 * part.std() / len(part) ** 0.5 < 0.1 * part.std()
 

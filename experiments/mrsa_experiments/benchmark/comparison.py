@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mrsa_agents import Agent
@@ -12,14 +12,12 @@ from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.benchmark.records import Agents, Estimate, Kind, Method, Results, Row
 from mrsa_experiments.benchmark.starving import starving
-from mrsa_gym import Evaluation, InputError, Scenario, load_scenario
-from mrsa_gym.evaluation import SLOTS, measure
+from mrsa_gym import Evaluation, InputError, Scenario
+from mrsa_gym.evaluation import measure
 from mrsa_gym.evaluation.measuring import SampleSize, warm_up_notice
-from mrsa_gym.policies import Policy, is_centralised, kernel_of
-from mrsa_gym.scenario.loading import ScenarioLike
+from mrsa_gym.policies import is_centralised, kernel_of
 from mrsa_gym.scenario.split import shares_of_rate
 from mrsa_gym.seeds import Purpose
-from mrsa_gym.storage import Document, stamped
 
 Tracker = Callable[[str, Callable[[str], Any], Sequence[str]], list[Any]]
 BUDGET_TOLERANCE = 0.01
@@ -28,37 +26,6 @@ _LEAST_ROOM = 0.01  # of the ceiling
 
 def untracked(title: str, work: Callable[[str], Any], names: Sequence[str]) -> list[Any]:
     return [work(name) for name in names]
-
-
-def benchmark(
-    scenario: ScenarioLike = "code",
-    policies: Iterable[str] | None = None,
-    own: Mapping[str, Policy] | None = None,
-    *,
-    seed: int = 0,
-    slots: int = SLOTS,
-) -> Document:
-    """Measure policies on the same traffic, and return what `mrsa bench --json` prints.
-
-    Args:
-        scenario: A name of the suite, an environment id, a TOML file or a `Scenario`.
-        policies: Names as for `--policy`: baselines such as `sfp` or `hybrid@best-split`,
-            `learned` for the shipped agent, a run folder, `module:name` or `sb3:FILE`. The
-            default is every baseline that applies.
-        own: Your policies by the names that their rows should have. See `mrsa_gym.evaluate`.
-        seed: Chooses the traffic.
-        slots: About how many slots to measure for each policy, over all environments.
-
-    Returns:
-        A dict with the `scenario`, its `bounds` and `ceiling`, the `method`, and in `results` a
-        dict for each policy. That has the figures of `mrsa_gym.Evaluation`, the `exact` throughput
-        if there is one, `share_of_ceiling`, and in `versus` the paired difference to each baseline.
-    """
-    name, scenario = str(scenario), load_scenario(scenario)
-    policies = [policies] if isinstance(policies, str) else policies
-    names = entries.default_baselines(scenario) if policies is None else list(policies)
-    mine = [Entry.of(title, policy, scenario) for title, policy in (own or {}).items()]
-    return stamped("results", compare(scenario, fit(names, scenario, name) + mine, seed, slots))
 
 
 def fit(
@@ -123,7 +90,7 @@ def compare(
 
 
 def _row(entry: Entry, measured: Evaluation) -> Row:
-    scenario, agent = entry.scenario, _agent(entry)
+    scenario, agent = entry.scenario, agent_of(entry)
     priced = scenario.has_budget
     as_used = scenario.replace(rate=measured.rate_used) if priced else scenario
     limits = _bounds(as_used, measured)
@@ -178,20 +145,20 @@ def _maybe_not_held_out(entry: Entry) -> bool:
     """Baselines and our trainer fit to a record's earlier part. Of others, nobody can tell."""
     if entry.scenario.source.for_purpose(Purpose.EVALUATION).length is None:
         return False
-    if (agent := _agent(entry)) is None:
+    if (agent := agent_of(entry)) is None:
         return _kind(entry) == "own"
     # The earlier part of another log may overlap the later part of this one.
     other_log = agent.trained_with(entry.scenario).get("log", "none") != "none"
     return other_log or "started_from" not in agent.origin
 
 
-def _agent(entry: Entry) -> Agent | None:
+def agent_of(entry: Entry) -> Agent | None:
     """A subclass that answers in its own way is a user's policy, whatever it was made from."""
     return entry.policy if isinstance(entry.policy, Agent) and kernel_of(entry) else None
 
 
 def _kind(entry: Entry) -> Kind:
-    if _agent(entry):
+    if agent_of(entry):
         return "agent"
     if not kernel_of(entry) or not entries.is_baseline(entry.name):
         return "own"

@@ -9,14 +9,15 @@ import numpy as np
 import mrsa_agents
 from mrsa_agents.agent import BEST_SPLIT, best_seed, shipped_seeds
 from mrsa_baselines import Entry, baseline
-from mrsa_baselines.catalogue import NAMES, usual_names
+from mrsa_baselines.catalogue import NAMES, parse_name, usual_names
 from mrsa_baselines.listings import LISTINGS
 from mrsa_baselines.tuning.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import failure_of, unknown
 from mrsa_gym.inputs.imports import import_object
 from mrsa_gym.policies import Policy, call, is_centralised, kernel_of
-from mrsa_gym.scenario.presets import NAMED
+from mrsa_gym.scenario.batches import differing_key
+from mrsa_gym.scenario.presets import FAMILIES, NAMED
 from mrsa_gym.scenario.split import relay_rates
 
 PAPER_POLICIES = [name for name, listing in LISTINGS.items() if listing.kind == "paper"]
@@ -71,6 +72,21 @@ def suite_name(scenario: Scenario) -> str | None:
     return next((name for name in NAMED if load_scenario(name, horizon=None) == plain), None)
 
 
+def _family_like(scenario: Scenario) -> str | None:
+    """The named family that has this structure."""
+    alike = (load_scenario(name, horizon=scenario.horizon) for name in FAMILIES)
+    return next(
+        (n for n, each in zip(FAMILIES, alike, strict=True) if not differing_key(each, scenario)),
+        None,
+    )
+
+
+def check_baseline(name: str, scenario: Scenario) -> None:
+    """Refuse what `baseline` would, without the time that tuning takes."""
+    kind, _ = parse_name(name)
+    LISTINGS["rlc" if kind.startswith("rlc:") else kind].support.require(scenario, kind)
+
+
 def shipped_names(name: str) -> list[str]:
     """Each seed once, the best first."""
     others = (seed for seed in shipped_seeds(name) if seed != best_seed(name))
@@ -104,7 +120,7 @@ def at_good_split(name: str, scenario: Scenario, scenario_name: str | None) -> E
 def policy(name: str, scenario: Scenario, scenario_name: str | None) -> Policy:
     if family(name) == "learned":
         trained_on = suite_name(scenario) or scenario_name
-        if trained_on not in NAMED:
+        if trained_on not in NAMED and not (trained_on := _family_like(scenario)):
             raise InputError("agents are shipped for the named scenarios only; run `mrsa train`")
         ending = name.strip().lower().removeprefix("learned")
         if "@" in ending and ending != BEST_SPLIT:

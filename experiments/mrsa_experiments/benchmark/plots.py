@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mrsa_agents.training.checkpoints import CurvePoint
+from mrsa_baselines.ceilings import Ceiling
+from mrsa_experiments.benchmark.families import REFERENCE, FamilyResults, share_of
 from mrsa_experiments.benchmark.records import Results, Row, best_of
 from mrsa_experiments.escaping import for_picture
 from mrsa_experiments.plotting import BOUND, COLOURS, THROUGHPUT, figure, spreads, style
@@ -21,7 +23,7 @@ def plot_results(folder: Path, results: Results) -> None:
     with figure(folder / "throughput-delay.png", size=_WIDE) as drawing:
         axes = drawing.subplots()
         _draw_points(axes, results, "delay")
-        _draw_ceiling(axes, results)
+        _draw_ceiling(axes, results.ceiling)
         axes.set(xlabel="mean delay (slots)", ylabel=THROUGHPUT)
         drawing.legend(loc="outside right upper")
 
@@ -37,14 +39,45 @@ def plot_results(folder: Path, results: Results) -> None:
             name = "ceiling at that rate"
             axes.plot(*zip(*tops, strict=True), "_", markersize=16, label=name, **BOUND)
         else:
-            _draw_ceiling(axes, results)
+            _draw_ceiling(axes, results.ceiling)
         axes.set(xlabel="rate used (packets per slot)", ylabel=THROUGHPUT)
         drawing.legend(loc="outside right upper")
 
 
+def plot_networks(path: Path, results: FamilyResults) -> None:
+    """Each policy's share on each network, with those that `sfp` finds hardest on the left."""
+    names = [summary.mean.policy for summary in results.results]
+    rows = [network.results for network in results.networks]
+    shares = 100 * np.array([[share_of(row) for row in each] for each in rows], float)
+    shares = shares[np.argsort(shares[:, names.index(REFERENCE)])]
+    with figure(path, size=(8.6, 4.4)) as drawing:
+        axes = drawing.subplots()
+        for number, summary in enumerate(results.results):
+            name = for_picture(summary.mean.label)
+            name += ", told each network" if summary.told == "each network" else ""
+            look = style(number) | {"linestyle": "-" if names[number] == REFERENCE else ""}
+            if summary.mean.kind in ("agent", "own"):
+                look |= {"markersize": 6, "zorder": 3}
+            elif names[number] != REFERENCE:
+                look |= {"markerfacecolor": "none"}
+            axes.plot(np.arange(len(shares)) + 1, shares[:, number], label=name, **look)
+        axes.axhline(100, label="ceiling", **BOUND)
+        axes.set_xlabel(f"held-out networks, in the order of the share that {REFERENCE} gets")
+        axes.set_ylabel("share of the network's ceiling (%)")
+        drawing.legend(loc="outside right upper")
+
+
 def plot_learning(
-    path: Path, curve: Sequence[CurvePoint], results: Results, took_memory_at: int | None = None
+    path: Path,
+    curve: Sequence[CurvePoint],
+    results: Results | FamilyResults,
+    took_memory_at: int | None = None,
 ) -> None:
+    if isinstance(results, FamilyResults):
+        rows = [summary.mean for summary in results.results]
+        ceiling = Ceiling(results.mean_ceiling, "mean of the held-out networks")
+    else:
+        rows, ceiling = results.results, results.ceiling
     with figure(path, size=_WIDE) as drawing:
         axes = drawing.subplots()
         steps = np.array([point.steps for point in curve]) / 1e6
@@ -56,7 +89,6 @@ def plot_learning(
             name = f"training from {for_picture(start)}"
             axes.plot(steps[part], throughput[part], color=COLOURS[0], alpha=alpha, label=name)
 
-        rows = results.results
         plain_rows = [row for row in rows if row.policy in ("sfp", "forward-all")]
         bests = [best for kind in ("rule", "paper") if (best := best_of(rows, kind))]
         shown = {row.policy: row for row in bests + plain_rows if not row.overspends}
@@ -68,11 +100,11 @@ def plot_learning(
                 f"final {for_picture(row.label)}",
             )
             axes.errorbar(*point, fmt="*", color="black", markersize=10, label=name)
-        _draw_ceiling(axes, results)
+        _draw_ceiling(axes, ceiling)
 
         # The first, clumsy steps would squeeze everything of interest into a corner.
         levels = [np.quantile(throughput, 0.2), *(row.throughput for row in shown.values())]
-        low, high = min(levels), max(results.ceiling.throughput, *throughput)
+        low, high = min(levels), max(ceiling.throughput, *throughput)
         margin = max(high - low, 1e-3)
         axes.set(ylim=(low - 0.5 * margin, high + 0.1 * margin))
         axes.set(xlabel="training steps (millions)", ylabel=THROUGHPUT)
@@ -122,5 +154,5 @@ def _draw_points(axes: Axes, results: Results, column: str) -> None:
             axes.errorbar(place, row.throughput, spread, ls="", ms=7, label=name, **style(number))
 
 
-def _draw_ceiling(axes: Axes, results: Results) -> None:
-    axes.axhline(results.ceiling.throughput, label=f"ceiling ({results.ceiling.method})", **BOUND)
+def _draw_ceiling(axes: Axes, ceiling: Ceiling) -> None:
+    axes.axhline(ceiling.throughput, label=f"ceiling ({ceiling.method})", **BOUND)

@@ -30,7 +30,7 @@ def draw_policy(path: Path, policy: Policy, scenario: Scenario) -> None:
     """Mean action probabilities over the decisions that it meets. In weather, their course."""
     rule = policy.origin.get("fell_back_on") if isinstance(policy, Agent) else None
     title = rule and f"The rule {for_picture(rule)}, on which the run fell back"
-    if (weather := scenario.formulas) and weather.switches:
+    if (weather := scenario.middle.formulas) and weather.switches:
         draw_weather(path, policy, scenario, weather, title)
         return
     readings = readings_of(scenario, has_memory(policy))

@@ -135,6 +135,10 @@ class Row:
         share = self.throughput / ceiling.throughput if counts else None
         return dataclasses.replace(self, share_of_ceiling=share)
 
+    def beats(self, other: "Row") -> bool:
+        """Within the budget, if there is one."""
+        return not self.overspends and self.throughput > other.throughput
+
     def interval(self, figure: str) -> Interval | None:
         """None if the figure has none, or if the release that stored the row had none for it."""
         return getattr(self, INTERVALS[figure]) if figure in INTERVALS else None

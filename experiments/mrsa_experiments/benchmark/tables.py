@@ -12,6 +12,7 @@ from mrsa_experiments.escaping import for_markdown
 from mrsa_experiments.terminal import print_lines, print_table
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation.figures import FIGURES, INTERVALS
+from mrsa_gym.scenario.parameters import PARAMETERS
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.storage import Document, write_atomically, write_csv, write_json
 
@@ -103,8 +104,7 @@ def notes(results: Results) -> list[str]:
     lines += [*filter(None, [method.warm_up_notice]), *log_remarks(results.scenario)]
     lines += held_out_remarks(rows)
     for row in rows:
-        if row.trained_with:
-            lines.append(f"{row.label} was trained with {settings_text(row.trained_with)}.")
+        lines += training_remarks(row)
         if row.changes:
             top = f", under a ceiling of {_ceiling_text(row.ceiling)}" if row.ceiling else ""
             lines.append(f"{row.label} runs with {settings_text(row.changes)}{top}.")
@@ -125,6 +125,16 @@ def notes(results: Results) -> list[str]:
         whose = "" if len(names) == len(rows) else f" for {', '.join(names)}"
         lines.append(f"No exact value{whose}: {reason}.")
     return lines + _differences(rows) + _agents(results)
+
+
+def training_remarks(row: Row) -> list[str]:
+    """How an agent's training differed from the scenario that it is measured in."""
+    if not row.trained_with:
+        return []
+    settings = settings_text(row.trained_with)
+    has_ranges = any(".." in value_text(row.trained_with.get(key)) for key in PARAMETERS)
+    outside = ", so this scenario lies outside its ranges" if has_ranges else ""
+    return [f"{row.label} was trained with {settings}{outside}."]
 
 
 def starving_remark(found: Starving) -> str:

@@ -7,13 +7,14 @@ examples:
   mrsa bench code                     every baseline, and the shipped agent
   mrsa bench forward --rate 0.6 --policy sfp --policy my_file:policy --out results/mine
   mrsa bench code --policy runs/a --policy runs/b --policy hybrid
+  mrsa bench any-forward              a family, on 32 networks that no training meets
   mrsa bench --suite                  every named scenario; takes some minutes
   mrsa bench --suite --policy sfp --policy my_file:policy --out results/suite
 """
 
 import argparse
 
-from mrsa_experiments.benchmark import comparison, entries, suite, tables
+from mrsa_experiments.benchmark import api, entries, suite
 from mrsa_experiments.commands import flags
 from mrsa_experiments.terminal import print_lines, tracked
 from mrsa_gym import InputError
@@ -52,15 +53,12 @@ def run(options: argparse.Namespace) -> Document:
     flags.make_out(options)
     named = entries.suite_name(scenario)
     shipped = entries.shipped_names(named)[:1] if named else []
-    names = options.policy or entries.default_baselines(scenario) + shipped
-    contenders = comparison.fit(names, scenario, flags.scenario_name(options), tracked)
-    results = comparison.compare(scenario, contenders, seed, slots, tracked)
-    document = stamped("results", results)
-    tables.print_results(results)
+    names = options.policy or api.default_baselines(scenario) + shipped
+    contenders = api.fit(names, scenario, flags.scenario_name(options), tracked)
+    results = api.compare(scenario, contenders, seed, slots, tracked)
+    document = api.document_of(results)
+    api.print_results(results)
     if options.out:
-        from mrsa_experiments.benchmark.plots import plot_results  # Matplotlib is slow to import.
-
-        tables.write_results(options.out, results, document)
-        plot_results(options.out, results)
+        api.write_results(options.out, results, document)
         print_lines("", f"The results and plots are in {options.out}.")
     return document

@@ -16,7 +16,8 @@ from mrsa_gym.scenario import KEYS
 from mrsa_gym.scenario.presets import NAMED
 
 POLICY_HELP = (
-    f"{', '.join(NAMES)} or rlc:N (add @own-split or @best-split for another split); learned, "
+    f"{', '.join(NAMES)} or rlc:N (add @own-split or @best-split for another split, and on a "
+    "family @middle to fit it once); learned, "
     "learned:SEED or learned@best-split; a run folder; module:name of your own policy; or "
     "sb3:FILE, a pickled model that you trust"
 )

@@ -4,6 +4,7 @@ examples:
   mrsa train                          the `code` scenario, in about a minute
   mrsa train forward --buffer 8 --seed 1 --out runs/a
   mrsa train forward --learn-split    choose the split of the rate too
+  mrsa train any-forward              one agent for a whole family of networks
   mrsa train --resume runs/a          go on after Ctrl-C or a kill
 """
 
@@ -21,12 +22,13 @@ from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_agents.training.plan import BEST_RULE, SHORT_RUN
 from mrsa_agents.training.runs import TrainingRun
 from mrsa_baselines.catalogue import Entry, clocked_names
-from mrsa_experiments.benchmark import comparison, entries, tables
+from mrsa_experiments.benchmark import api as benchmark
+from mrsa_experiments.benchmark import entries
 from mrsa_experiments.commands import flags
 from mrsa_experiments.terminal import print_lines, progress_bar, tracked
 from mrsa_gym import InputError
 from mrsa_gym.scenario import KEYS
-from mrsa_gym.storage import Document, stamped
+from mrsa_gym.storage import Document
 from mrsa_gym.uplinks import is_built_in
 
 if TYPE_CHECKING:
@@ -55,7 +57,7 @@ def run(options: argparse.Namespace) -> Document:
     from mrsa_experiments.benchmark import plots, policy_picture
 
     print(*_plan_lines(job), "", sep="\n", flush=True)
-    baselines = comparison.fit(names, job.scenario, flags.scenario_name(options), tracked)
+    baselines = benchmark.fit(names, job.scenario, flags.scenario_name(options), tracked)
     write_point = _tensorboard() if options.tensorboard else lambda folder, point: None
     if options.resume:
         trainer = api.resume(job, folder)
@@ -72,20 +74,19 @@ def run(options: argparse.Namespace) -> Document:
                 write_point(folder, status)
 
             agent = api.finish(trainer, job, folder, watch)
-        contenders = [*baselines, Entry.of("agent", agent, job.scenario)]
-        results = comparison.compare(job.scenario, contenders, 0, slots, tracked)
+        trained = Entry.of("agent", agent, job.scenario)
+        results = benchmark.compare(job.scenario, [*baselines, trained], 0, slots, tracked)
     except KeyboardInterrupt:
         again = shlex.join(["mrsa", "train", "--resume", str(folder), *_uplink_flags(job)])
         raise KeyboardInterrupt(f"stopped and saved; go on with: {again}") from None
 
-    tables.print_results(results)  # First, so that a full disk does not lose them.
+    benchmark.print_results(results)  # First, so that a full disk does not lose them.
     print_lines(*_origin_lines(agent.origin))
-    document = stamped("results", results) | {"run": {"folder": str(folder), **agent.origin}}
-    tables.write_results(folder, results, document)
-    plots.plot_results(folder, results)
+    document = benchmark.document_of(results) | {"run": {"folder": str(folder), **agent.origin}}
+    benchmark.write_results(folder, results, document)
     curve, took_memory_at = list(trainer.progress.curve), agent.origin.get("took_memory_at")
     plots.plot_learning(folder / "learning-curve.png", curve, results, took_memory_at)
-    policy_picture.draw_policy(folder / "policy.png", agent, contenders[-1].scenario)
+    policy_picture.draw_policy(folder / "policy.png", agent, trained.scenario)
     print_lines("", f"The run is in {folder}: see learning-curve.png and policy.png.")
     return document
 
@@ -100,8 +101,8 @@ def _origin_lines(origin: Document) -> Iterator[str]:
 
 def _baseline_names(job: TrainingRun) -> list[str]:
     """The usual ones, and those that may do what this agent may."""
-    names = list(entries.default_baselines(job.scenario))
-    if job.plan.held_to_rule and job.plan.stages[-1].memory:
+    names = benchmark.default_baselines(job.scenario)
+    if job.plan.falls_back and job.plan.stages[-1].memory:
         names += clocked_names(job.scenario)
     if job.settings.learn_split:
         names.append(entries.searched_rule(job.scenario))
@@ -120,7 +121,7 @@ def _plan_lines(job: TrainingRun) -> Iterator[str]:
         if stage.split_at:
             parts.append("moving the split")
         yield f"  {number}. {', '.join(parts)}, up to step {stage.end:,}"
-    if plan.held_to_rule:
+    if plan.falls_back:
         yield "  Then keep the best actor, or fall back on the best rule if that is unbeaten."
     elif plan.meets_budget:
         yield "  Then shift the actor until it spends the budget."

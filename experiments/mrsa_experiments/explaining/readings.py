@@ -53,7 +53,7 @@ def readings_of(scenario: Scenario, memory: bool) -> list[Reading]:
     needless = {"relay", "decoded"}
     if not scenario.anonymous:
         needless.add("rate")
-    if scenario.formulas and "interferers" in columns:
+    if scenario.middle.formulas and "interferers" in columns:
         needless.add("interference")
     readings = [columns["relay"], *(each for name, each in columns.items() if name not in needless)]
     if scenario.field:

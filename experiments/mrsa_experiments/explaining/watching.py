@@ -51,7 +51,7 @@ def watch(
     """
     size = SampleSize.of([scenario], SLOTS, LONGEST_WARM_UP)
     relays, slots, stagger = _RELAYS, _WATCHED, size.schedule(scenario, None)[2][0]
-    if record := scenario.source.for_purpose(purpose).length:  # All networks meet the same.
+    if record := scenario.middle.source.for_purpose(purpose).length:  # All networks meet the same.
         relays, slots, stagger = _RELAYS_OF_RECORD, min(record, _LONGEST_RECORD), 0
     simulator = Simulator(scenario, relays // scenario.relays, purpose=purpose, stock=STOCK)
     watcher = _Watcher(policy, player, scenario, Reader.of(readings))
