@@ -52,8 +52,14 @@ class Features:
 
     Then come the uplink's senses. The paper's has `interference`, which is 1 if two or more users
     sent, and if `sensing` > 1 `interferers`: senders - 1, at most `sensing`. Without sensing they
-    read 0. A grant is the right to send one packet on the downlink. In frames, `next_grant` counts
-    the slots to the frame's end.
+    read 0.
+
+    A grant is the right to send one packet on the downlink, and `next_grant` is 0 if this slot
+    brings one. In frames it counts the slots before the frame's last. Without buffers, `queue`,
+    `next_grant` and `credit` read 0, and `rate` is the relay's part of the scenario's `rate`.
+
+    A combination is done when it is sent, or with `feedback` when it is acknowledged. `uncovered`
+    never falls below 0, and neither it nor `fresh` exceeds the coded packets that the relay holds.
 
     Attributes:
         names: The columns, in their order.

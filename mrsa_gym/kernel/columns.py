@@ -26,7 +26,7 @@ UNITS = {
 PLAIN = (
     Column("decoded", "flag", "whether the relay decoded a packet in this slot"),
     Column("queue", "packets", "packets in its queue"),
-    Column("next_grant", "share", "slots until its next grant, over its longest gap"),
+    Column("next_grant", "share", "slots that it must wait for a grant, over its longest wait"),
     Column("credit", "share", "grants saved up, over the most that it can have"),
     Column("turn", "flag", "whether the slot's number mod `relays` is its index; 0 if `anonymous`"),
     Column("rate", "grants", "its grants per slot"),
@@ -34,13 +34,13 @@ PLAIN = (
 )
 POOL = (
     Column("pool", "packets", "packets in its pool"),
-    Column("uncovered", "packets", "of those: +1 for each pooled, -1 for each combination"),
-    Column("fresh", "packets", "of those: pooled since its last combination"),
+    Column("uncovered", "packets", "of those: +1 for each pooled, -1 for each combination done"),
+    Column("fresh", "packets", "of those: pooled since its last combination done"),
 )
 ACCUMULATORS = (
     Column("pool", "packets", "cells that hold a combination"),
-    Column("uncovered", "uncovered", "of the packets in them: +1 each, -1 for a combination sent"),
-    Column("fresh", "uncovered", "of those packets: coded since its last combination"),
+    Column("uncovered", "uncovered", "of the packets in them: +1 each, -1 for a combination done"),
+    Column("fresh", "uncovered", "of those packets: coded since its last combination done"),
     Column("mixed", "mixed", "all of those packets, which are those of its oldest combination"),
 )
 FEEDBACK = (
