@@ -31,19 +31,25 @@ def _own_working_directory(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
 
 
-@pytest.fixture(autouse=True)
-def _pictures_only_if_marked(request, monkeypatch):
-    """Others are built and not rendered, and a policy's rests on a glance."""
-    if "pictures" in request.keywords or "mrsa" not in request.fixturenames:
-        return
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-    if "explaining" not in request.path.parts:
-        for name in "LONGEST_WARM_UP", "_WATCHED", "_LONGEST_RECORD":
-            monkeypatch.setattr(f"mrsa_experiments.explaining.watching.{name}", 20)
+def _caches_of_baselines():
+    """Each with how many results it has worked out."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("mrsa_baselines")]
+    found = (thing for module in modules for thing in vars(module).values())
+    return {each: each.cache_info().misses for each in found if hasattr(each, "cache_info")}
 
 
 @pytest.fixture
-def quick_comparisons(monkeypatch):
+def rough_work():
+    """For a test that cuts a corner: the rules and bounds that it works out reach no other test."""
+    before = _caches_of_baselines()
+    yield
+    for cache, misses in _caches_of_baselines().items():
+        if misses != before.get(cache):
+            cache.cache_clear()
+
+
+@pytest.fixture
+def quick_comparisons(monkeypatch, rough_work):
     """Candidates are compared on a twentieth of the traffic."""
 
     def quickly(policy, scenario, slots=4_000_000):
@@ -55,33 +61,33 @@ def quick_comparisons(monkeypatch):
 
 @pytest.fixture
 def quick_tuning(monkeypatch, quick_comparisons):
-    """Rules are tuned on little traffic. They are cached, so give them a scenario of their own."""
+    """Rules are tuned on little traffic."""
     monkeypatch.setattr("mrsa_baselines.tuning.search._SLOTS", 50_000)
     monkeypatch.setattr("mrsa_baselines.tuning.search._SLOTS_OF_RECORD", 5000)
     monkeypatch.setattr("mrsa_baselines.tuning.search._LONGEST_WARM_UP", 300)
 
 
 @pytest.fixture
-def short_warm_up(monkeypatch):
+def short_warm_up(monkeypatch, rough_work):
     """For a test that does not depend on the steady state."""
     monkeypatch.setattr("mrsa_gym.evaluation.measuring._warm_up_slots", lambda scenario: 50)
 
 
 @pytest.fixture
-def long_runs(monkeypatch):
+def long_runs(monkeypatch, rough_work):
     """The same slots in fewer environments, so with far less warm-up. For compiled policies."""
     monkeypatch.setattr("mrsa_gym.evaluation.measuring._MOST_ENVS", 32)
 
 
 @pytest.fixture
-def quick_budget(monkeypatch):
+def quick_budget(monkeypatch, rough_work):
     """An agent is fitted to its budget on a quarter of the traffic, so to about 0.2%."""
     monkeypatch.setattr("mrsa_baselines.tuning.budget.SLOTS", 1_000_000)
 
 
 @pytest.fixture
-def rough_exact_values(monkeypatch):
-    """For a search by exact values. Its rules are cached, so give them a scenario of their own."""
+def rough_exact_values(monkeypatch, rough_work):
+    """For a search by exact values."""
     monkeypatch.setattr("mrsa_baselines.exact.throughput.TOLERANCE", 1e-3)
     monkeypatch.setattr("mrsa_baselines.exact.throughput._FIRST_WINDOW", 256)
 

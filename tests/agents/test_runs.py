@@ -18,18 +18,10 @@ import safetensors.numpy
 from stable_baselines3 import PPO
 
 import mrsa_agents
-from mrsa_experiments.benchmark import policy_picture
 from mrsa_gym import InputError, storage
 
 QUICK = "--policy", "forward-all", "--slots", 2000
 RELEASED = Path(__file__).parents[1] / "released"
-
-
-@pytest.fixture(autouse=True)
-def _no_picture_of_the_policy(request, monkeypatch):
-    """It would be much the same one in every test."""
-    if "pictures" not in request.keywords:
-        monkeypatch.setattr(policy_picture, "draw_policy", lambda *_: None)
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +45,6 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.pictures
 def test_a_run_holds_its_settings_curve_weights_and_comparison(mrsa):
     found = mrsa("train", "--steps", 20_000, "--seed", 3, "--tensorboard", *QUICK)
     folder = Path(found["run"]["folder"])

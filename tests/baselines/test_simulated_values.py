@@ -16,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("long_runs")
 
 
 @pytest.fixture
-def _settled_soon(monkeypatch):
+def _settled_soon(monkeypatch, rough_work):
     """Under the deadline of `HURRIED`, no queue remembers more than 16 slots."""
     monkeypatch.setattr("mrsa_baselines.tuning.search._LONGEST_WARM_UP", 300)
 

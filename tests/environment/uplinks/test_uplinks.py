@@ -123,7 +123,6 @@ def test_log_reports_and_keeps_names_plain(mrsa, capsys):
     assert "\x1b" not in printed
 
 
-@pytest.mark.pictures
 @pytest.mark.usefixtures("quick_tuning")
 def test_backhaul_shows_each_policy_at_each_rate(mrsa):
     log = write_log(np.random.default_rng(0).random((600, 2)) < 0.8)

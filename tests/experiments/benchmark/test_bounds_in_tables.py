@@ -69,7 +69,6 @@ def test_a_split_that_wastes_nothing_gets_no_remark(settings):
     )
 
 
-@pytest.mark.pictures
 def test_a_policys_name_stays_text_in_every_output(capsys):
     name, scenario = "_a|b\n<i>$\\x$\x1b[2Jcaf\udce9", load_scenario("conjecture")
     mine = Entry.of(name, baseline("sfp", scenario), scenario)

@@ -154,7 +154,6 @@ def test_theory(mrsa):
     assert mrsa("theory", "--erasure", 1)["capacity"] == 0
 
 
-@pytest.mark.pictures
 @pytest.mark.usefixtures("short_warm_up")  # That of a buffer of 500 would take most of the time.
 def test_paper_writes_six_figures_whose_points_lie_on_their_lines(mrsa):
     found = mrsa("paper", "--slots", 16_000, "--out", "out")
@@ -177,7 +176,6 @@ def test_paper_writes_six_figures_whose_points_lie_on_their_lines(mrsa):
     assert not holds["The field order matters little"]
 
 
-@pytest.mark.pictures
 def test_split_finds_a_gain_at_a_buffer_of_one(mrsa):
     (gain,) = mrsa(
         "split",
@@ -197,7 +195,6 @@ def test_split_finds_a_gain_at_a_buffer_of_one(mrsa):
     assert Path("results/split/split.png").exists()
 
 
-@pytest.mark.pictures
 def test_conjecture_puts_no_agent_above_the_curve(mrsa):
     rows = mrsa("conjecture", "--rates", 0.45, "--steps", 50_000, "--jobs", 1, "--slots", 200_000)[
         "rows"
@@ -212,7 +209,6 @@ def test_conjecture_puts_no_agent_above_the_curve(mrsa):
     assert Path("results/conjecture/conjecture.png").exists()
 
 
-@pytest.mark.pictures
 def test_record_and_picture(mrsa):
     assert Image.open(mrsa("record", "--slots", 5)["file"]).n_frames == 5
     pictures = [
@@ -223,7 +219,6 @@ def test_record_and_picture(mrsa):
 
 
 @pytest.mark.parametrize("name", ["forward", "weather"])
-@pytest.mark.pictures
 def test_the_picture_of_a_run_that_fell_back_names_the_rule(mrsa, monkeypatch, name):
     monkeypatch.setitem(plotting._STYLE, "svg.fonttype", "none")
     monkeypatch.setattr("mrsa_experiments.benchmark.weather_picture._MOST_SLOTS", 20)

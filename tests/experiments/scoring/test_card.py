@@ -53,7 +53,6 @@ def test_the_bootstrap_draws_within_each_task():
     assert card_of([[0, 4], [1, 7]]).iqm_ci95 == pytest.approx((min(means), max(means)))
 
 
-@pytest.mark.pictures
 def test_references_are_shown_on_the_cards_own_tasks(mrsa, monkeypatch):
     monkeypatch.setattr("mrsa_experiments.scoring.card.REFERENCES", Path.cwd())
     mine = card_of([[0.5, 0.501]] * 5)

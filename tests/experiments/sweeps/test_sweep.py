@@ -41,7 +41,6 @@ def cell_of(log):
     return cell
 
 
-@pytest.mark.pictures
 def test_a_sweep_writes_one_tidy_row_for_each_cell(mrsa):
     found = mrsa(*BASELINES, "--grid", "split=equal,[0.7,0.3]", "--out", "out")
     with Path("out/sweep.csv").open() as file:
