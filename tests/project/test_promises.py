@@ -19,17 +19,28 @@ from mrsa_gym import Scenario
 from mrsa_gym.scenario import KEYS
 
 RELEASED = Path(__file__).parents[1] / "released"
-PACKAGES = "mrsa_gym", "mrsa_gym.logs", "mrsa_baselines", "mrsa_baselines.theory", "mrsa_agents"
+PACKAGES = (
+    "mrsa_gym",
+    "mrsa_gym.logs",
+    "mrsa_gym.wrappers",
+    "mrsa_baselines",
+    "mrsa_baselines.theory",
+    "mrsa_agents",
+    "mrsa_experiments",
+    "mrsa_experiments.benchmark",
+    "mrsa_experiments.explaining",
+    "mrsa_experiments.scoring",
+)
 PATHS = (
     "mrsa_gym.env:RelayEnv",
     "mrsa_gym.vector_env:RelayVectorEnv",
     "mrsa_gym.parallel:RelayParallelEnv",
+    "mrsa_gym.epymarl:RelayTupleEnv",
     "mrsa_gym.scenario:Scenario",
     "mrsa_gym.seeds:Purpose",
     "mrsa_baselines.payloads:Decoder",
     "mrsa_baselines.payloads:encode",
     "mrsa_agents.networks:RelayActorCritic",
-    "mrsa_experiments.benchmark:benchmark",
     "mrsa_experiments.cli:main",
 )
 
