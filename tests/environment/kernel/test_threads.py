@@ -38,6 +38,33 @@ print(results.get(timeout=120), play(env))
     assert in_child == in_parent
 
 
+def test_a_fork_works_after_torch_and_galois_have_started_their_threads(python, monkeypatch):
+    for name in "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS":
+        monkeypatch.delenv(name, raising=False)
+    code = f"""{PLAY}
+import galois, mrsa_agents, multiprocessing, numba, torch
+torch.set_num_threads(2)
+torch.ones(600, 600).matmul(torch.ones(600, 600)).exp().sum()
+square = galois.GF(4).Random((8, 8), seed=0)
+square @ square
+print(numba.threading_layer())  # It raises unless galois has started one.
+
+def work():
+    return play(make()), mrsa_gym.evaluate(mrsa_agents.load("code"), "code", slots=100).throughput
+
+def first_rewards(env):
+    env.reset(seed=0)
+    return [float(env.step(numpy.full((2, 2), 2))[1].sum()) for _ in range(60)]
+
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.apply_async(work).get(timeout=300) == work()
+forked = gymnasium.make_vec("mrsa/Code-v0", 2, "async", dict(context="fork"), field=4)
+assert first_rewards(forked) == first_rewards(gymnasium.make_vec("mrsa/Code-v0", 2, field=4))
+forked.close()
+"""
+    assert python("-c", code).strip() in ("omp", "tbb", "workqueue")
+
+
 def test_two_callers_can_step_at_once(python):
     code = f"""{PLAY}
 from concurrent.futures import ThreadPoolExecutor
