@@ -1,4 +1,7 @@
+import contextlib
+
 import numpy as np
+import pytest
 
 from mrsa_gym import Scenario, Traffic, Uplink
 
@@ -59,3 +62,15 @@ def random_scenario(random, beyond_the_paper=False):
 
 def standard_error(evaluation):
     return np.std(evaluation.samples, ddof=1) / np.sqrt(len(evaluation.samples))
+
+
+@contextlib.contextmanager
+def room_for(size):
+    """To a writer, a limit on the size of files is a disk that fills up."""
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)

@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 import safetensors.numpy
 from stable_baselines3 import PPO
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import mrsa_agents
 from mrsa_gym import InputError, storage
@@ -55,7 +56,10 @@ def test_a_run_holds_its_settings_curve_weights_and_comparison(mrsa):
     assert int(curve(folder)[-1]["steps"]) == found["run"]["steps"] <= 20_000
     for picture in "learning-curve", "policy", "throughput-rate", "throughput-delay":
         assert (folder / f"{picture}.png").read_bytes().startswith(b"\x89PNG")
-    assert b"throughput" in next((folder / "tensorboard").iterdir()).read_bytes()
+    board = EventAccumulator(str(folder / "tensorboard")).Reload().Scalars("throughput")
+    assert {point.step: point.value for point in board} == pytest.approx(
+        {int(point["steps"]): float(point["throughput"]) for point in curve(folder)}
+    )
     again = mrsa("bench", "--policy", folder, *QUICK)
     assert again["results"][0]["throughput"] == found["results"][-1]["throughput"]
 

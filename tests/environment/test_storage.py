@@ -1,10 +1,10 @@
-import contextlib
 import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from helpers import room_for
 from mrsa_gym import storage
 
 
@@ -29,18 +29,6 @@ WRITERS = {
     "csv": lambda path, text: storage.write_csv(path, [{"name": text}]),
     "arrays": lambda path, text: storage.write_arrays(path, "test", {"name": text}, {}),
 }
-
-
-@contextlib.contextmanager
-def room_for(size):
-    """To a writer, a limit on the size of files is a disk that fills up."""
-    resource = pytest.importorskip("resource")
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 @pytest.mark.parametrize("length", [2000, 200_000])  # The short one fails only when it is flushed.

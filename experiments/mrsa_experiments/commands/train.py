@@ -195,14 +195,12 @@ def _uplink_flags(job: TrainingRun) -> list[str]:
 
 def _tensorboard() -> Callable[[Path, "Status"], None]:
     flags.require("tensorboard")
-    from torch.utils.tensorboard import SummaryWriter
+    from mrsa_experiments.event_files import EventFile
 
-    writer = functools.cache(lambda folder: SummaryWriter(str(folder / "tensorboard")))
+    file_of = functools.cache(lambda folder: EventFile(folder / "tensorboard"))
 
     def write_point(folder: Path, point: "Status") -> None:
-        for name in "throughput", "rate_used", "price":
-            if (value := getattr(point, name)) is not None:
-                writer(folder).add_scalar(name, value, point.steps)
-        writer(folder).flush()
+        names = "throughput", "rate_used", "price"
+        file_of(folder).add(point.steps, {name: getattr(point, name) for name in names})
 
     return write_point

@@ -2,14 +2,18 @@
 
 import io
 import os
+import re
 from pathlib import Path
 
 import pytest
 from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from helpers import room_for
 from mrsa_experiments.cli import main
 from mrsa_experiments.escaping import for_markdown, for_picture, printable
+from mrsa_experiments.event_files import EventFile
 from mrsa_experiments.terminal import print_lines, print_table, progress_bar
 
 LATIN_1 = os.fsdecode(b"caf\xe9")
@@ -71,3 +75,69 @@ def test_an_exception_or_a_warning_of_the_users_is_one_harmless_line(capsys):
 @pytest.mark.parametrize("words", [["log", RAW], ["theory", RAW + ".toml"], ["theory", "--" + RAW]])
 def test_a_refusal_spells_out_the_users_words(refused, words):
     assert SPELLED in refused(*words)
+
+
+ODD = "a|b <i>$\\x$\x1b[31m\n" + LATIN_1
+QUICK = "--slots", "2000"
+COMMANDS = {
+    "bench": ["bench", "forward", "--policy", "{policy}", *QUICK, "--out", "{out}"],
+    "suite": ["bench", "--suite", "--policy", "{policy}", *QUICK, "--out", "{out}"],
+    "train": ["train", "--steps=9000", "--policy={policy}", *QUICK, "--tensorboard", "--out={out}"],
+    "explain": ["explain", "conjecture", "--policy", "{policy}", *QUICK, "--out", "{out}/rule.py"],
+    "picture": ["picture", "conjecture", "--policy", "{policy}", "--out", "{out}/policy.svg"],
+    "record": ["record", "--policy", "{policy}", "--slots", "3", "--out", "{out}/policy.gif"],
+    "conjecture": ["conjecture", "--rate=.45", "--steps=9000", "--jobs=1", *QUICK, "--out={out}"],
+    "paper": ["paper", "--slots", "500", "--out", "{out}"],
+}
+
+
+@pytest.fixture
+def words(request, monkeypatch, short_warm_up):
+    """Of a command whose policy and output lie in a folder with every odd character."""
+    monkeypatch.setattr("mrsa_experiments.benchmark.suite.SUITE", ["forward"])
+    Path(ODD).mkdir()
+    Path(ODD, "mine.py").write_text("def policy(rows):\n return [[0, 1]] * len(rows)\n")
+    names = {"policy": f"{ODD}/mine.py:policy", "out": f"{ODD}/out"}
+    return [word.format(**names) for word in COMMANDS[request.param]]
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+@pytest.mark.parametrize("words", [name for name in COMMANDS if name != "paper"], indirect=True)
+def test_a_command_takes_odd_names_and_shows_them_as_text(words, capsys):
+    assert main(words) == 0
+    out, err = capsys.readouterr()
+    assert f"{printable(ODD)}/out" in out
+    assert not {"\x1b", LATIN_1[-1]} & set(out + err)
+    for page in Path(ODD, "out").glob("*.md"):
+        assert not re.search("<i>|a[|]b|\x1b", page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("words", COMMANDS, indirect=True)
+def test_on_a_full_disk_a_command_names_the_file_and_leaves_no_part_of_it(words, capsys):
+    with room_for(1000):
+        assert main(words) == 2
+    message = capsys.readouterr().err.splitlines()[-1]
+    named = re.fullmatch(rf"mrsa \w+: {re.escape(printable(ODD))}/(.+): File too large", message)
+    assert named, message
+    assert not Path(ODD, named[1]).exists()
+    assert not list(Path(ODD).rglob("*.partial"))
+
+
+def test_a_full_disk_leaves_only_whole_events_for_tensorboard():
+    events = EventFile(Path("board"))
+    with pytest.raises(OSError, match=r"too large: 'board/events\."), room_for(300):
+        [events.add(step, {"throughput": 0.5}) for step in range(10)]
+    events.add(99, {"throughput": 0.5})
+    steps = [point.step for point in EventAccumulator("board").Reload().Scalars("throughput")]
+    assert (steps[:3], steps[-1]) == ([0, 1, 2], 99)
+
+
+def test_the_names_in_a_log_and_a_repeated_flag_stay_text(capsys):
+    rows = "".join(f"{n},{-90 - n % 7},{-99 - n % 5 if n % 3 else ''}\n" for n in range(30))
+    Path(RAW).write_text(f"fcnt,rssi_\x1b[2Jroof,rssi_mast\n{rows}")
+    assert main(["log", RAW, "--encoding", RAW, "--encoding", "utf-8"]) == 0
+    out, err = capsys.readouterr()
+    assert r"\x1b[2Jroof" in out
+    assert SPELLED in out
+    assert SPELLED in err
+    assert "\x1b" not in out + err
