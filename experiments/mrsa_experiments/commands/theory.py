@@ -1,11 +1,13 @@
 """Print the paper's results for a scenario, with the optimal forwarding table.
 
 For relays that differ, or a downlink that erases, it prints the optimal plan: which relays are
-willing in what share of the slots.
+willing in what share of the slots. On a contended downlink, it prints the best that named and
+nameless relays can do.
 
 examples:
   mrsa theory --relays 4 --rate 0.9
   mrsa theory --relays 3 --erasure 0.2,0.4,0.5 --rate 0.7 --split equal
+  mrsa theory forward --downlink aloha --relays 5 --erasure 0.45 --load 1.7
 """
 
 import argparse
@@ -13,20 +15,23 @@ import argparse
 import numpy as np
 
 from mrsa_baselines import bounds, theory
+from mrsa_baselines.rules import contention
 from mrsa_baselines.rules.classes import classes_of
 from mrsa_baselines.rules.fixed import free_table
 from mrsa_baselines.rules.overlaps import Overlaps, overlaps_of
 from mrsa_baselines.rules.program import optimal_plan, rate_limits
-from mrsa_baselines.support import ORTHOGONAL, Support, is_papers_model
+from mrsa_baselines.support import CONTENDED, ORTHOGONAL, Support, is_papers_model
 from mrsa_baselines.theory.coding import LONGEST_FRAME
 from mrsa_experiments.benchmark import tables
 from mrsa_experiments.commands import flags
-from mrsa_experiments.terminal import print_table
+from mrsa_experiments.terminal import print_lines, print_table
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.scenario.split import relay_rates
 from mrsa_gym.storage import Document
 
 _SUPPORT = Support(ORTHOGONAL, ("downlink_erasure", "feedback", "coder"))
+_CONTENDED = Support(CONTENDED, ("downlink_erasure", "feedback", "anonymous"))
+_AT_FREE_SPLIT = "The optimal table at a free split"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +45,8 @@ def run(options: argparse.Namespace) -> Document:
             "the formulas need the on-off uplink or the switching one; "
             "`mrsa bench` measures the bounds on any other"
         )
+    if _CONTENDED.covers(scenario):
+        return _contended(scenario, scenario.formulas.switches)
     if lack := _SUPPORT.lack(scenario):
         raise InputError(f"the formulas were not made for {lack}; `mrsa bench` gives its optimum")
     if not is_papers_model(scenario):
@@ -47,6 +54,44 @@ def run(options: argparse.Namespace) -> Document:
     found = _results(scenario)
     _print(scenario, found)
     return found
+
+
+def _contended(scenario: Scenario, switches: bool) -> Document:
+    classes, (collected, capacity, best) = classes_of(scenario), bounds(scenario)
+    slots = contention.slots_of(scenario, classes)
+
+    def judged(table: np.ndarray) -> Document:
+        throughput = float(contention.throughput(slots, table))
+        return {
+            "throughput": throughput,
+            "table": table.tolist(),
+            "rates": slots.rates(table).tolist(),
+        }
+
+    everything = judged(np.ones((scenario.relays, classes.size)))["throughput"]
+    nameless = judged(contention.best_common_table(slots))
+    named = judged(contention.best_table(slots))
+    lines: Document = {
+        "all relays decode, S_ul": collected,
+        "capacity, if relays are told what else gets through": capacity,
+        "all relays forward everything": everything,
+        "best SFP that nameless relays share": nameless["throughput"],
+        "best SFP of named relays": named["throughput"],
+        "ceiling, if they are told the regime" if switches else "ceiling, with any memory": best,
+    }
+    _print_results(scenario, lines)
+    optimum, whose = (nameless, "nameless") if scenario.anonymous else (named, "named")
+    _print_table(f"The best table of {whose} relays", optimum)
+    return {
+        "scenario": scenario.to_dict(),
+        "uplink_throughput": collected,
+        "capacity": capacity,
+        "forward_all_throughput": everything,
+        "nameless_throughput": nameless["throughput"],
+        "named_throughput": named["throughput"],
+        "ceiling": best,
+        "optimal_sfp": optimum,
+    }
 
 
 def _beyond_the_paper(scenario: Scenario, switches: bool) -> Document:
@@ -61,17 +106,17 @@ def _beyond_the_paper(scenario: Scenario, switches: bool) -> Document:
     lines: Document = {"all relays decode, S_ul": collected, "capacity, with any code": capacity}
     if switches:
         found["told_throughput"] = uncoded
-        lines["best SFP without memory"] = optimum["throughput"]
-        lines["best SFP that is told the regime"] = uncoded
+        free = " at a free split" if scenario.has_buffers else ""
+        lines[f"best SFP without memory{free}"] = optimum["throughput"]
+        lines[f"best SFP that is told the regime{free}"] = uncoded
     else:
         found["optimal_plan"] = plan = _plan(scenario, overlaps)
         lines["best SFP at a free split"] = optimum["throughput"]
         lines["best plan at a free split"] = uncoded
         if scenario.has_buffers:
             lines["best plan at this split"] = plan["throughput"]
-    print(tables.scenario_text(scenario), end="\n\n")
-    print_table(["result", "value"], ([name, tables.number(x)] for name, x in lines.items()))
-    _print_table(optimum)
+    _print_results(scenario, lines)
+    _print_table(_AT_FREE_SPLIT, optimum)
     if not switches:
         _print_plan(plan, classes.size)
     return found | {"optimal_sfp": optimum}
@@ -143,13 +188,18 @@ def _print(scenario: Scenario, found: Document) -> None:
     if rlc:
         title = f"RLC in frames of {rlc['frame']} over GF({rlc['field']}), approximate"
         lines.append((title, listing([rlc["throughput"]])))
-    print(tables.scenario_text(scenario), end="\n\n")
+    print_lines(tables.scenario_text(scenario), "")
     print_table(["result", "value"], lines, text_columns=2)
-    _print_table(optimum)
+    _print_table(_AT_FREE_SPLIT, optimum)
 
 
-def _print_table(optimum: Document) -> None:
-    print("\nThe optimal table at a free split: the chance of forwarding, by the senders.\n")
+def _print_results(scenario: Scenario, lines: Document) -> None:
+    print_lines(tables.scenario_text(scenario), "")
+    print_table(["result", "value"], ([name, tables.number(x)] for name, x in lines.items()))
+
+
+def _print_table(title: str, optimum: Document) -> None:
+    print(f"\n{title}: the chance of forwarding, by the senders.\n")
     rows = zip(optimum["table"], optimum["rates"], strict=True)
     print_table(
         ["relay", *_senders(len(optimum["table"][0])), "rate"],

@@ -154,6 +154,21 @@ def test_theory(mrsa):
     assert mrsa("theory", "--erasure", 1)["capacity"] == 0
 
 
+@pytest.mark.parametrize("nameless", ["true", "false"])
+def test_theory_on_a_contended_downlink_is_what_the_simulator_delivers(mrsa, nameless):
+    network = "forward", "--downlink", "aloha", "--relays", 5, "--erasure", 0.45, "--load", 1.7
+    network += "--downlink-erasure", 0.3, "--anonymous", nameless
+    found = mrsa("theory", *network)
+    policies = "--policy", "sfp", "--policy", "forward-all"
+    sfp, everything = mrsa("bench", *network, *policies, "--slots", 200_000)["results"]
+    best = found["nameless_throughput" if nameless == "true" else "named_throughput"]
+    assert found["optimal_sfp"]["throughput"] == best == pytest.approx(sfp["throughput"], abs=0.004)
+    assert sum(found["optimal_sfp"]["rates"]) == pytest.approx(sfp["rate_used"], abs=0.01)
+    assert found["forward_all_throughput"] == pytest.approx(everything["throughput"], abs=0.004)
+    assert found["nameless_throughput"] < found["named_throughput"] < found["capacity"]
+    assert found["ceiling"] == pytest.approx(found["named_throughput"])
+
+
 @pytest.mark.usefixtures("short_warm_up")  # That of a buffer of 500 would take most of the time.
 def test_paper_writes_six_figures_whose_points_lie_on_their_lines(mrsa):
     found = mrsa("paper", "--slots", 16_000, "--out", "out")
