@@ -21,6 +21,10 @@ MARKERS = "osD^vP<X>*"
 THROUGHPUT = "throughput (packets per slot)"
 RATE = "downlink rate $R$ (packets per slot)"
 BOUND: dict[str, Any] = {"color": "black", "linewidth": 1}
+LEVEL: dict[str, Any] = {"linestyle": "", "marker": "_", "markersize": 22}
+"""A bound at points that no line may join."""
+# None is solid, which is kept for bounds.
+_DASHES = (5, 2), (1, 1.5), (6, 1.5, 1, 1.5), (2.5, 2.5), (6, 1.5, 1, 1.5, 1, 1.5), (9, 2), (1, 3.5)
 
 _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -52,6 +56,11 @@ def figure(*paths: Path, size: tuple[float, float] = (6.4, 4.2)) -> Iterator[Fig
             write_atomically(path, data.getvalue())
 
 
+def with_pdf(path: Path) -> tuple[Path, Path]:
+    """A figure that may go into print gets a PDF beside its PNG."""
+    return path, path.with_suffix(".pdf")
+
+
 def style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
 
@@ -62,9 +71,15 @@ def nested_style(number: int, count: int) -> dict[str, Any]:
     return style(number) | {"markersize": size, "markerfacecolor": "none"}
 
 
-def plain(text: str) -> str:
-    """A user's name for something, safe from being read as mathematics or as a hidden label."""
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+def curve_style(number: int, count: int) -> dict[str, Any]:
+    """Curves differ in marker and dashes, so that they can be told apart without colour."""
+    dashes = _DASHES[number % len(_DASHES)]
+    size = 4.5 + min(1, 5 / count) * (count - 1 - number)
+    return nested_style(number, count) | {
+        "markersize": size,
+        "linestyle": (0, dashes),
+        "linewidth": 1.1,
+    }
 
 
 def spreads(rows: Sequence[Any]) -> list[list[float]]:

@@ -29,12 +29,12 @@ def capacity(scenario: Scenario, collected: float) -> float:
 
 def sent_once(scenario: Scenario) -> float:
     """What arrives if each relay sends every packet that it decodes, and just once."""
-    return _reaching(_packets(scenario), scenario)
+    return _reaching(scored_packets(scenario), scenario)
 
 
 def _lowest_cut(scenario: Scenario, collected: float) -> float:
     """The sink gets at most what some relays decode, and what the others' links carry."""
-    (decoded,) = Sets.of(_packets(scenario)).distinct
+    (decoded,) = Sets.of(scored_packets(scenario)).distinct
     if decoded[-1] > 0:
         decoded = decoded * (collected / decoded[-1])  # A sample may differ from the traffic met.
     others = 1 - members_of(np.arange(len(decoded)), scenario.relays)
@@ -44,7 +44,7 @@ def _lowest_cut(scenario: Scenario, collected: float) -> float:
 
 def _best_links_first(scenario: Scenario) -> float:
     """A budget goes furthest on the links that erase least, while their relays have packets."""
-    decoded = _packets(scenario).arrivals[:, 0]
+    decoded = scored_packets(scenario).arrivals[:, 0]
     arriving = decoded * (1 - scenario.schedule.erasures)
     return float(fill(scenario.rate, decoded, arriving) @ arriving) + _noise(scenario)
 
@@ -61,7 +61,8 @@ def _noise(scenario: Scenario) -> float:
     return 0 if is_exact else SAMPLE_SLOTS**-0.5
 
 
-def _packets(scenario: Scenario) -> Overlaps:
+def scored_packets(scenario: Scenario) -> Overlaps:
+    """Which relays decode the same packets, in the traffic that policies are measured on."""
     if scenario.formulas:
         kinds = kinds_of(scenario.formulas)
         return _in_one_class(kinds.frequency, kinds.decoded)

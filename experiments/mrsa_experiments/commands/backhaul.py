@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrsa_baselines.ceilings.capacity import scored_packets
 from mrsa_baselines.listings import supported
 from mrsa_baselines.rules.classes import UNSENSED
 from mrsa_baselines.rules.overlaps import overlaps_of
@@ -27,18 +28,21 @@ from mrsa_experiments.benchmark.tables import (
     with_interval,
 )
 from mrsa_experiments.commands import flags, sweep_flags
-from mrsa_experiments.plotting import BOUND, figure
+from mrsa_experiments.escaping import for_picture
+from mrsa_experiments.plotting import BOUND, curve_style, figure, with_pdf
+from mrsa_experiments.sweeps.plots import draw_curve
 from mrsa_experiments.sweeps.records import Finding
-from mrsa_experiments.sweeps.views import draw_policies, over_seeds, policy_labels
-from mrsa_experiments.terminal import print_table
+from mrsa_experiments.sweeps.targets import advice_lines, advise
+from mrsa_experiments.sweeps.views import grouped, over_seeds, policy_labels, starving_remarks
+from mrsa_experiments.terminal import print_lines, print_table
 from mrsa_gym import Scenario
 from mrsa_gym.seeds import Purpose
-from mrsa_gym.storage import Document, stamped, write_atomically
+from mrsa_gym.storage import Document, stamped, to_json, write_atomically
 
 _POLICIES = ["forward-all", "best-relay", "sfp", "hybrid"]
 # Multiples of what the relays collect: the least backhaul that could deliver all of it.
 _MULTIPLES = (0.8, 1, 1.15, 1.35, 1.7, 2.2)
-_NEARLY_ALL = 0.99
+_NEARLY_ALL = "relay_loss_rate=0.01"
 # A log is bursty if a queue that is emptied this much faster than it fills still loses this share.
 _HEADROOM, _BURSTY_LOSS = 2, 0.1
 
@@ -51,9 +55,24 @@ class _Units(NamedTuple):
 _OF_LOG, _OF_CHANNEL = _Units("logged packet", ".1%"), _Units("slot", ".3f")
 
 
+class _Unlimited(NamedTuple):
+    """Forwarding everything, at a rate that is no limit."""
+
+    spent: float
+    delivered: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "_Unlimited":
+        packets, sends = scored_packets(scenario).through(scenario), np.ones((scenario.relays, 1))
+        if scenario.schedule.repeats:  # A dead link would be tried without end.
+            sends[scenario.schedule.erasures == 1] = 0
+        return cls(float(packets.rates(sends).sum()), float(packets.throughput(sends)))
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     meaning = "backhaul packets per slot, as in 1,1.5 (default: up to one for each relay)"
     parser.add_argument("--rates", metavar="LIST", help=meaning)
+    sweep_flags.add_targets(parser, "rate", default=_NEARLY_ALL)
     flags.add_policies(parser, ", ".join(_POLICIES))
     sweep_flags.add(parser, out="results/backhaul", seeds="0")
     parser.set_defaults(steps="2000000")
@@ -61,7 +80,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> Document:
-    scenario = flags.scenario(options)
+    scenario, targets = flags.scenario(options), sweep_flags.targets(options)
+    scenario.require_network("a dimensioning")
     chosen = options.rates or options.rate
     rates = flags.rates(chosen) if chosen else _default_rates(scenario)
     usual = [name for name in _POLICIES if name in supported(scenario)]
@@ -74,7 +94,7 @@ def run(options: argparse.Namespace) -> Document:
     scored = scenario.source.for_purpose(Purpose.EVALUATION)
     gateways = getattr(scored, "gateways", None)
     if gateways:
-        print(f"Relays, in order: {', '.join(gateways)}.")
+        print_lines(f"Relays, in order: {', '.join(gateways)}.")
     print(f"Packets delivered, and in brackets backhaul packets spent, per {units.slot}:\n")
     tables = [_table(findings, rates, lambda row: _cell(row, units.style))]
     print_table(*tables[0])
@@ -83,20 +103,24 @@ def run(options: argparse.Namespace) -> Document:
         tables.append(_table(findings, rates, _split_text))
         print_table(*tables[1])
     write_atomically(options.out / "backhaul.md", "\n".join(markdown_table(*t) for t in tables))
-    unlimited = float(np.sum(scored.sample(scenario.relays).heard >= 0, axis=1).mean())
-    remarks = (
+    unlimited, warnings = _Unlimited.of(scenario), _bursts(scenario)
+    advice = advise(found.rows, ["rate"], targets)
+    print_lines(
+        "",
         *log_remarks(scenario),
         *held_out_remarks(each.row for each in findings),
         *_fallbacks(found.rows),
+        *starving_remarks(findings),
+        _hearing(findings[0].row.collected, unlimited, scenario, units),
+        "",
+        *advice_lines(advice, targets),
     )
-    print("", *remarks, *_advice(findings, unlimited, units), sep="\n")
-    warnings = _bursts(scenario)
     for warning in warnings:
-        print(f"\nWARNING: {warning}")
+        print_lines("", f"WARNING: {warning}")
     _plot(options.out / "backhaul.png", findings, unlimited, units)
-    print(f"\nbackhaul.png and sweep.csv are in {options.out}.")
-    more = {"gateways": gateways, "unlimited_rate": unlimited, "warnings": warnings}
-    return stamped("sweep", found) | more
+    print_lines("", f"backhaul.png and sweep.csv are in {options.out}.")
+    more = {"gateways": gateways, "unlimited_rate": unlimited.spent, "warnings": warnings}
+    return stamped("sweep", found) | more | to_json({"targets": targets, "advice": advice})
 
 
 def _bursts(scenario: Scenario) -> list[str]:
@@ -178,40 +202,39 @@ def _fallbacks(findings: list[Finding]) -> list[str]:
     ]
 
 
-def _advice(findings: list[Finding], unlimited: float, units: _Units) -> list[str]:
-    heard = findings[0].row.collected
-    lines = [
+def _hearing(heard: float, unlimited: _Unlimited, scenario: Scenario, units: _Units) -> str:
+    text = (
         f"The relays hear {heard:{units.style}}, and forwarding all without a limit spends "
-        f"{unlimited:.2f}. To deliver {_NEARLY_ALL:.0%} of what they hear:"
-    ]
-    for policy, label in policy_labels(findings).items():
-        enough = [
-            (row.rate_used, labels["rate"])
-            for labels, _, row, *_ in findings
-            if row.policy == policy and row.throughput >= _NEARLY_ALL * heard and not row.overspends
-        ]
-        if enough:
-            spent, rate = min(enough)
-            lines.append(f"  {label} spends {spent:.2f} per {units.slot}, with --rate {rate:g}")
-        else:
-            lines.append(f"  {label} falls short at every rate tried")
-    return lines
+        f"{unlimited.spent:.2f}"
+    )
+    if scenario.schedule.repeats:
+        text += ", retransmissions included"
+        text += ", on the links that work" if scenario.schedule.erasures.max() == 1 else ""
+    if scenario.schedule.is_lossy:
+        text += f", to deliver {unlimited.delivered:{units.style}}"
+    return f"{text}."
 
 
-def _plot(path: Path, findings: list[Finding], unlimited: float, units: _Units) -> None:
-    with figure(path, size=(7.6, 4.6)) as drawing:
+def _plot(path: Path, findings: list[Finding], unlimited: _Unlimited, units: _Units) -> None:
+    with figure(*with_pdf(path), size=(7.2, 4.6)) as drawing:
         axes, heard = drawing.subplots(), findings[0].row.collected
-        draw_policies(axes, findings, "rate_used", policy_labels(findings))
+        labels, lines = policy_labels(findings), grouped(findings, ["policy"])
+        for order, line in enumerate(lines):
+            name = for_picture(labels[line[0].row.policy])
+            look = curve_style(order, len(lines)) | {"label": name}
+            draw_curve(axes, line, lambda found: found.row.rate_used, "throughput", look)
         left, right = axes.get_xlim()
         # Far from the rest, this one point would squeeze them into a corner.
-        place, marker = (unlimited, "k*") if unlimited < 1.5 * right - 0.5 * left else (right, "k>")
-        name = f"forward-all without a limit, at {unlimited:.2f}"
-        axes.plot(place, heard, marker, markersize=9, label=name)
+        is_near = unlimited.spent < 1.5 * right - 0.5 * left
+        place, marker = (unlimited.spent, "k*") if is_near else (right, "k>")
+        name = f"forward-all without a limit, at {unlimited.spent:.2f}"
+        axes.plot(place, unlimited.delivered, marker, markersize=9, label=name)
         limits, bottom = axes.get_xlim(), max(axes.get_ylim()[0], 0)
         spent = np.linspace(*limits, 300)
-        axes.plot(spent, np.minimum(spent, heard), label="capacity", **BOUND)
+        arriving = spent * (1 - findings[0].scenario.schedule.erasures.min())
+        axes.plot(spent, np.minimum(arriving, heard), label="bound for any split", **BOUND)
         axes.set(xlim=limits, ylim=(bottom, heard + 0.06 * (heard - bottom) + 1e-6))
         axes.set_xlabel(f"backhaul packets spent per {units.slot}")
         axes.set_ylabel(f"delivered per {units.slot}")
         axes.yaxis.set_major_formatter(f"{{x:{units.style}}}")
-        drawing.legend(loc="outside upper center", ncols=2)
+        drawing.legend(loc="outside upper center", ncols=2, handlelength=3.2)

@@ -20,10 +20,11 @@ from mrsa_experiments.benchmark.entries import is_baseline
 from mrsa_experiments.benchmark.records import Row, label_of
 from mrsa_experiments.benchmark.tables import with_interval
 from mrsa_experiments.commands import flags, sweep_flags
-from mrsa_experiments.plotting import RATE, THROUGHPUT, figure, plain, spreads, style
+from mrsa_experiments.escaping import for_picture
+from mrsa_experiments.plotting import RATE, THROUGHPUT, figure, spreads, style, with_pdf
 from mrsa_experiments.sweeps.grid import AGENT
 from mrsa_experiments.sweeps.views import over_seeds
-from mrsa_experiments.terminal import print_table
+from mrsa_experiments.terminal import print_lines, print_table
 from mrsa_gym import InputError, Scenario
 from mrsa_gym.inputs import values
 from mrsa_gym.storage import Document, stamped, to_json
@@ -65,6 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> Document:
     scenario, families = flags.scenario(options), options.policy or _FAMILIES
+    scenario.require_network("the search for a split")
     searchable = (f == "learned" or (is_baseline(f) and "@" not in f) for f in families)
     if not scenario.has_buffers or not all(searchable):
         raise InputError("the search needs a stream or frame downlink, and baselines such as sfp")
@@ -94,7 +96,7 @@ def run(options: argparse.Namespace) -> Document:
     print_table(["policy", "rate", given, "best split", "gain", "shares"], map(_cells, gains))
     if gains:
         _plot(options.out / "split.png", scenario, given, gains)
-    print(f"\nsplit.png and sweep.csv are in {options.out}.")
+    print_lines("", f"split.png and sweep.csv are in {options.out}.")
     return stamped("sweep", found) | {"gains": to_json(gains)}
 
 
@@ -117,7 +119,7 @@ def _plot(path: Path, scenario: Scenario, given: str, gains: list[_Gain]) -> Non
     """A column for each policy, since many of their curves coincide."""
     policies = list(dict.fromkeys(gain.plain.policy for gain in gains))
     size = (max(3.2 * len(policies) + 0.6, 5.5), 5.6)
-    with figure(path, path.with_suffix(".pdf"), size=size) as drawing:
+    with figure(*with_pdf(path), size=size) as drawing:
         grid = drawing.subplots(
             2, len(policies), sharex=True, sharey="row", squeeze=False, height_ratios=[3, 2]
         )
@@ -132,7 +134,7 @@ def _plot(path: Path, scenario: Scenario, given: str, gains: list[_Gain]) -> Non
             for gain in (gain for gain in own if gain.gain >= _SHOWN_GAIN):
                 point, offset = (gain.rate, _value(gain.best)), {"textcoords": "offset points"}
                 above.annotate(f"{gain.gain:+.0%}", point, (0, 8), size=8, ha="center", **offset)
-            above.set_title(plain(label_of(plains + bests)).replace(" (", "\n("))
+            above.set_title(for_picture(label_of(plains + bests)).replace(" (", "\n("))
             above.margins(0.09)
             below.set_xlabel(RATE)
         grid[0, 0].set_ylabel(THROUGHPUT)

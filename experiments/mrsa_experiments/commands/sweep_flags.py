@@ -8,7 +8,9 @@ from mrsa_experiments.commands import flags
 from mrsa_experiments.sweeps.folder import job_count, run_sweep
 from mrsa_experiments.sweeps.grid import Sweep
 from mrsa_experiments.sweeps.records import Findings
+from mrsa_experiments.sweeps.targets import Target
 from mrsa_gym import Scenario
+from mrsa_gym.evaluation.figures import INTERVALS
 from mrsa_gym.inputs import values
 
 
@@ -19,6 +21,20 @@ def add(parser: argparse.ArgumentParser, out: str, seeds: str) -> None:
     add_workers(parser)
     flags.add_slots(parser)
     flags.add_out(parser, out, "folder for the results")
+
+
+def add_targets(parser: argparse.ArgumentParser, what: str, default: str | None = None) -> None:
+    meaning = (
+        f"give each policy's least {what} that meets a limit with 95%% confidence, as in "
+        f"loss_rate=0.01; for {', '.join(INTERVALS)}. Repeat it for several that must all hold"
+    )
+    meaning += f" (default {default})" if default else ""
+    parser.add_argument("--target", action="append", metavar="FIGURE=X", help=meaning)
+    parser.set_defaults(default_targets=[default] if default else [])
+
+
+def targets(options: argparse.Namespace) -> list[Target]:
+    return [Target.read(text) for text in options.target or options.default_targets]
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
@@ -37,9 +53,9 @@ def run(
     seeds = [] if values.is_none(listing) else list(map(flags.seed, flags.listed(listing)))
     if seeds and not options.scheduler:
         flags.require("stable_baselines3")
-    jobs = job_count(options.jobs)
     changes = flags.hyperparameter_changes(options)
     name = flags.scenario_name(options)
+    jobs = job_count(options.jobs)
     sweep = Sweep(
         points, scenario, name, policies, seeds, changes, flags.slots(options), finds_split
     )

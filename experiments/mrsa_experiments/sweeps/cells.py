@@ -15,6 +15,7 @@ from mrsa_experiments.sweeps.work import Outcome, digest
 from mrsa_gym import Scenario
 from mrsa_gym.inputs import values
 from mrsa_gym.logs import LogWarning, files
+from mrsa_gym.storage import write_atomically
 
 # The keys of two releases held every hyperparameter, and these were their defaults.
 _FIRST_DEFAULTS = {
@@ -44,7 +45,7 @@ class CarriedLog:
 
     def write(self, folder: Path) -> None:
         for number, content in enumerate(self.contents):
-            (folder / str(number)).write_bytes(content)
+            write_atomically(folder / str(number), content)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,21 +1,25 @@
 """A sweep's folder, in which each cell is run once and kept."""
 
 import contextlib
+import dataclasses
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+from mrsa_baselines.ceilings import Ceiling, ceiling
+from mrsa_baselines.ceilings.capacity import capacity
 from mrsa_baselines.ceilings.upper_bounds import Bounds
-from mrsa_experiments.benchmark import tables
 from mrsa_experiments.benchmark.records import Row
+from mrsa_experiments.benchmark.starving import Starving
 from mrsa_experiments.processes.pool import ALL_CORES
 from mrsa_experiments.sweeps import executors
 from mrsa_experiments.sweeps.cells import Cell
 from mrsa_experiments.sweeps.grid import Sweep
 from mrsa_experiments.sweeps.records import Failure, Finding, Findings
+from mrsa_experiments.sweeps.words import point_text
 from mrsa_experiments.sweeps.work import Work
-from mrsa_experiments.terminal import progress_bar
-from mrsa_gym import storage
+from mrsa_experiments.terminal import print_lines, progress_bar
+from mrsa_gym import Scenario, storage
 from mrsa_gym.inputs import values
 
 _MOST_JOBS = 4096
@@ -73,11 +77,18 @@ def run_sweep(sweep: Sweep, folder: Path, jobs: int, scheduler: str | None) -> F
     for key, cell in zip(keys, cells, strict=True):
         if key in errors:
             failed.append(Failure(cell.labels, cell.policy, cell.seed, errors[key]))
-            labels = {name: "none" if v is None else v for name, v in cell.labels.items()}
-            place = tables.settings_text(labels | {"policy": cell.policy, "seed": cell.seed})
-            print(f"Failed: {place}: {errors[key]}")
+            seed = {} if cell.seed is None else {"seed": cell.seed}
+            place = point_text(cell.labels | {"policy": cell.policy} | seed)
+            print_lines(f"Failed: {place}: {errors[key]}")
         else:
             rows.append(_read(cell_path(folder, key), cell))
+    if earlier := sum(found.is_of_earlier_release for found in rows):
+        warnings.warn(
+            f"{earlier} of the {len(rows)} cells in {folder} come from an earlier release, and "
+            "lack the intervals of the loss rate and the delay; choose another --out to measure "
+            "them anew",
+            stacklevel=2,
+        )
     storage.write_csv(folder / "sweep.csv", rows)
     return Findings(sweep.scenario, rows, failed)
 
@@ -95,6 +106,9 @@ def _read(path: Path, cell: Cell) -> Finding:
     try:
         (row,) = Row.read(stored)
         bounds = row.bounds_at_rate_used or Bounds(**stored["bounds"])
+        top = Ceiling(**stored["ceiling"]) if "ceiling" in stored else None
+        starving = Starving(**stored["starving"]) if stored.get("starving") else None
+        is_earlier = "loss_rate_ci95" not in stored["results"][0]
     except (KeyError, TypeError, ValueError, AttributeError):
         raise storage.damaged(path, "results") from None
     if "warm_up_notice" not in stored["method"]:  # Releases with faults in the method lack it.
@@ -103,4 +117,21 @@ def _read(path: Path, cell: Cell) -> Finding:
             "intervals were less accurate; choose another --out to measure them anew",
             stacklevel=2,
         )
-    return Finding(cell.labels, cell.seed, row, bounds, path.stem)
+    top = top or ceiling(cell.scenario)
+    if is_earlier:
+        row, bounds = _with_todays_capacity(row.under(top), bounds, cell.scenario)
+    if cell.finds_split:  # The scenario's own split is then played by nobody.
+        starving = None
+    return Finding(
+        cell.labels, cell.seed, row, bounds, path.stem, cell.scenario, top, starving, is_earlier
+    )
+
+
+def _with_todays_capacity(row: Row, bounds: Bounds, scenario: Scenario) -> tuple[Row, Bounds]:
+    """Earlier releases left each relay's rate, and some of the downlink's losses, out of it."""
+    if scenario.has_budget:
+        scenario = scenario.replace(rate=row.rate_used)
+    most = capacity(scenario, bounds.uplink_throughput)
+    if not row.changes:
+        row = dataclasses.replace(row, share_of_capacity=row.throughput / most if most else None)
+    return row, bounds._replace(capacity=most)

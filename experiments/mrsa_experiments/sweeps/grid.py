@@ -44,6 +44,7 @@ class Sweep:
             scenario = self.scenario.replace(
                 **{k: v for k, v in point.items() if k not in MEANINGS}
             )
+            scenario.require_network("each point of a sweep")
             given = {**self.hyperparameters, **{k: v for k, v in point.items() if k in MEANINGS}}
             learning = vars(Hyperparameters.of(given))
             if scenario.log not in logs:

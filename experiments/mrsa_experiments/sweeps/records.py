@@ -1,9 +1,11 @@
 """What a sweep finds."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from mrsa_baselines.ceilings import Ceiling
 from mrsa_baselines.ceilings.upper_bounds import Bounds
 from mrsa_experiments.benchmark.records import Row, Settings
+from mrsa_experiments.benchmark.starving import Starving
 from mrsa_experiments.benchmark.tables import flat
 from mrsa_gym import Scenario
 from mrsa_gym.storage import Document
@@ -17,12 +19,26 @@ class Finding(NamedTuple):
     row: Row
     bounds: Bounds
     cell: str
+    scenario: Scenario
+    ceiling: Ceiling
+    """Of `scenario`. A policy that changes that has another in its row."""
+    starving: Starving | None
+    is_of_earlier_release: bool
+    """Whether it was stored before the loss rate and the delay had intervals."""
     seeds: int = 1
 
+    def setting(self, key: str) -> Any:
+        """A key of the grid, or "policy"."""
+        return self.row.policy if key == "policy" else self.labels[key]
+
     def to_dict(self) -> Document:
-        head = {**self.labels, "policy": self.row.policy, "seed": self.seed}
+        figures = flat(self.row)
+        # The hyperparameter `memory` has the name of a figure.
+        labels = {f"grid_{key}" if key in figures else key: v for key, v in self.labels.items()}
+        head = {**labels, "policy": self.row.policy, "seed": self.seed}
         bounds = {"capacity": self.bounds.capacity, "uncoded": self.bounds.uncoded}
-        return head | flat(self.row) | bounds | {"cell": self.cell}
+        better_split = self.starving.better_split if self.starving else None
+        return head | figures | bounds | {"cell": self.cell, "better_split": better_split}
 
 
 class Failure(NamedTuple):

@@ -86,3 +86,16 @@ def test_a_bursty_log_is_a_warning_for_a_fixed_rate(mrsa, time, flags, is_bursty
     warnings = mrsa("backhaul", *words, *(flags or ("--split", "equal")))["warnings"]
     # Of each day's 100 packets, 8 wait, 1 is being sent, and 3 leave meanwhile.
     assert ["would lose 88%" in warning for warning in warnings] == [True] * is_bursty
+
+
+def test_the_advice_counts_retransmissions_and_names_the_least_rate(mrsa):
+    lossy = "--downlink-erasure", 0.3, "--feedback", "ack", "--split", "equal"
+    found = mrsa(
+        "backhaul", "forward", *lossy, "--rates", "1,2,4", "--policy", "forward-all", *QUICK
+    )
+    starved, enough, plenty = found["rows"]
+    assert found["unlimited_rate"] == pytest.approx(2 / np.e / 0.7)
+    assert found["unlimited_rate"] == pytest.approx(plenty["rate_used"], rel=0.01)
+    assert starved["relay_loss_rate"] > 0.01 > enough["relay_loss_rate_ci95_high"]
+    (advice,) = found["advice"]
+    assert (advice["least"], advice["rate_used"]) == (2, enough["rate_used"])

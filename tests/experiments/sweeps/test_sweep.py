@@ -33,7 +33,7 @@ LOG = b"fcnt,gateway,rssi\n1,a,-90\n1,b,-91\n2,a,-92\n"
 
 @pytest.fixture
 def _no_plots(monkeypatch):
-    monkeypatch.setattr("mrsa_experiments.commands.sweep.plot_sweep", lambda *_: None)
+    monkeypatch.setattr("mrsa_experiments.commands.sweep.plot_sweep", lambda *_: [])
 
 
 def cell_of(log):
@@ -50,9 +50,14 @@ def test_a_sweep_writes_one_tidy_row_for_each_cell(mrsa):
     ]
     (alone,) = mrsa("bench", "forward", "--rate", 0.45, "--split", "equal", *GRID[4:])["results"]
     assert float(rows[0]["throughput"]) == found["rows"][0]["throughput"] == alone["throughput"]
-    assert {path.stem for path in Path("out").glob("*.png")} == {
-        f"throughput-{axis}" for axis in ("rate", "split", "delay")
+    plots = {
+        f"{figure}-{key}" for figure in ("throughput", "loss_rate") for key in ("rate", "split")
     }
+    for suffix in "png", "pdf":
+        assert {path.stem for path in Path("out").glob(f"*.{suffix}")} == {
+            *plots,
+            "throughput-delay",
+        }
 
 
 @pytest.mark.usefixtures("_no_plots")
