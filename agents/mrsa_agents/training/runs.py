@@ -25,7 +25,8 @@ _LIBRARIES = ("mrsa-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "t
 _OWN_FILES = (
     AGENT_FILE, CHECKPOINT_FILE, CURVE_FILE, "results.json", "results.csv", "results.md",
     "learning-curve.png", "policy.png", "throughput-delay.png", "throughput-rate.png",
-    "networks.png", "tensorboard/events.out.tfevents.*",
+    "networks.png", "throughput-delay.pdf", "throughput-rate.pdf", "networks.pdf",
+    "tensorboard/events.out.tfevents.*",
 )  # fmt: skip
 
 

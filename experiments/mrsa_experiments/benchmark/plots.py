@@ -12,7 +12,7 @@ from mrsa_baselines.ceilings import Ceiling
 from mrsa_experiments.benchmark.families import REFERENCE, FamilyResults, share_of
 from mrsa_experiments.benchmark.records import Results, Row, best_of
 from mrsa_experiments.escaping import for_picture
-from mrsa_experiments.plotting import BOUND, COLOURS, THROUGHPUT, figure, spreads, style
+from mrsa_experiments.plotting import BOUND, COLOURS, THROUGHPUT, figure, spreads, style, with_pdf
 
 _WIDE = (7.6, 4.2)
 _HEADLINE = "paper's policy", "best rule", "agent"
@@ -20,14 +20,15 @@ _HEADLINE = "paper's policy", "best rule", "agent"
 
 def plot_results(folder: Path, results: Results) -> None:
     scenario = results.scenario
-    with figure(folder / "throughput-delay.png", size=_WIDE) as drawing:
-        axes = drawing.subplots()
-        _draw_points(axes, results, "delay")
-        _draw_ceiling(axes, results.ceiling)
-        axes.set(xlabel="mean delay (slots)", ylabel=THROUGHPUT)
-        drawing.legend(loc="outside right upper")
+    if scenario.has_buffers:  # Without them, no packet waits.
+        with figure(*with_pdf(folder / "throughput-delay.png"), size=_WIDE) as drawing:
+            axes = drawing.subplots()
+            _draw_points(axes, results, "delay")
+            _draw_ceiling(axes, results.ceiling)
+            axes.set(xlabel="mean delay (slots)", ylabel=THROUGHPUT)
+            drawing.legend(loc="outside right upper")
 
-    with figure(folder / "throughput-rate.png", size=_WIDE) as drawing:
+    with figure(*with_pdf(folder / "throughput-rate.png"), size=_WIDE) as drawing:
         axes = drawing.subplots()
         _draw_points(axes, results, "rate_used")
         if scenario.has_budget:
@@ -50,7 +51,7 @@ def plot_networks(path: Path, results: FamilyResults) -> None:
     rows = [network.results for network in results.networks]
     shares = 100 * np.array([[share_of(row) for row in each] for each in rows], float)
     shares = shares[np.argsort(shares[:, names.index(REFERENCE)])]
-    with figure(path, size=(8.6, 4.4)) as drawing:
+    with figure(*with_pdf(path), size=(8.6, 4.4)) as drawing:
         axes = drawing.subplots()
         for number, summary in enumerate(results.results):
             name = for_picture(summary.mean.label)
@@ -120,7 +121,7 @@ def plot_suite(path: Path, scenarios: dict[str, Results]) -> None:
             if row and row.share_of_ceiling is not None:
                 series[name + row.caveats][place] = row
     ceilings = np.array([results.ceiling.throughput for results in scenarios.values()])
-    with figure(path, size=(7.6, 1.4 + 0.33 * len(scenarios))) as drawing:
+    with figure(*with_pdf(path), size=(7.6, 1.4 + 0.33 * len(scenarios))) as drawing:
         axes = drawing.subplots()
         for number, (name, rows) in enumerate(series.items()):
             scale = 100 / ceilings[list(rows)]

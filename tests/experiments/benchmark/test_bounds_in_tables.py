@@ -81,4 +81,7 @@ def test_a_policys_name_stays_text_in_every_output(capsys):
     assert {part.type for part in parts} == {"text"}
     assert sum(printable(name) in part.content for part in parts) == 3
     plot_results(Path(), results)
-    assert Path("throughput-rate.png").stat().st_size
+    assert {path.name for path in Path().glob("throughput-*")} == {
+        "throughput-rate.png",
+        "throughput-rate.pdf",
+    }
