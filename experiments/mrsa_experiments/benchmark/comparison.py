@@ -43,7 +43,9 @@ def compare(
     seed: int,
     slots: int,
     track: Tracker = untracked,
+    briefly: bool = False,
 ) -> Results:
+    """`briefly` leaves out the exact values, and the search for a better split."""
     by_name = {entry.name: entry for entry in contenders}
     if not contenders or len(by_name) < len(contenders):
         raise InputError("a benchmark needs one or more policies, each with a name of its own")
@@ -58,7 +60,8 @@ def compare(
         measured = measure(
             entry.policy, entry.scenario, size, Purpose.EVALUATION, seed, centralised[name]
         )
-        return _row(entry, measured).under(top)
+        row = _row(entry, measured).under(top)
+        return row if briefly else _with_exact_value(row, entry)
 
     def paired(row: Row) -> Row:
         versus = {
@@ -85,7 +88,7 @@ def compare(
         if len(trained) > 1
         else None,
         top,
-        starving(scenario, floor, size, seed),
+        None if briefly else starving(scenario, floor, size, seed),
     )
 
 
@@ -94,16 +97,12 @@ def _row(entry: Entry, measured: Evaluation) -> Row:
     priced = scenario.has_budget
     as_used = scenario.replace(rate=measured.rate_used) if priced else scenario
     limits = _bounds(as_used, measured)
-    try:
-        exact, reason = exact_throughput(entry.policy, scenario, quick=True), None
-    except NoExactValue as refusal:
-        exact, reason = None, str(refusal)
     return Row(
         policy=entry.name,
         kind=_kind(entry),
         measured=measured,
-        exact=exact,
-        not_exact_because=reason,
+        exact=None,
+        not_exact_because=None,
         share_of_capacity=measured.throughput / limits.capacity if limits.capacity else None,
         memory=entry.memory,
         started_from=agent.origin.get("started_from") if agent else None,
@@ -117,6 +116,14 @@ def _row(entry: Entry, measured: Evaluation) -> Row:
         short_warm_up=bool(warm_up_notice([scenario], measured.warm_up)),
         maybe_not_held_out=_maybe_not_held_out(entry),
     )
+
+
+def _with_exact_value(row: Row, entry: Entry) -> Row:
+    try:
+        exact = exact_throughput(entry.policy, entry.scenario, quick=True)
+    except NoExactValue as refusal:
+        return dataclasses.replace(row, not_exact_because=str(refusal))
+    return dataclasses.replace(row, exact=exact)
 
 
 def _leeway(scenario: Scenario, measured: Evaluation) -> float:

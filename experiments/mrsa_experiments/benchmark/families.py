@@ -22,6 +22,10 @@ Told = Literal["each network", "the middle", "nothing"]
 
 REFERENCE = "sfp"
 _ALWAYS_THE_SAME = "forward-all", "code-all"
+_OF_ONE_NETWORK = (
+    "versus", "ceiling", "bounds_at_rate_used", "shares", "exact", "not_exact_because",
+    "share_of_capacity", "share_of_room",
+)  # fmt: skip
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,9 +44,7 @@ class Summary:
     """On so many networks."""
 
     def to_dict(self) -> Document:
-        of_one_network = "versus", "ceiling", "bounds_at_rate_used", "shares", "not_exact_because"
-        of_one_network += "share_of_capacity", "share_of_room", "exact"
-        figures = {k: v for k, v in self.mean.to_dict().items() if k not in of_one_network}
+        figures = {k: v for k, v in self.mean.to_dict().items() if k not in _OF_ONE_NETWORK}
         return figures | {key: value for key, value in vars(self).items() if key != "mean"}
 
 
@@ -92,7 +94,7 @@ def compare(
         number, network = networks[title]
         own_seed = (seed * NETWORKS + number) % limits.SEED
         fitted = [_placed(contender, network) for contender in contenders]
-        return comparison.compare(network, fitted, own_seed, slots_each)
+        return comparison.compare(network, fitted, own_seed, slots_each, briefly=True)
 
     found: list[Results] = track("measuring", on, list(networks))
     by_policy = list(zip(*(results.results for results in found), strict=True))

@@ -56,7 +56,8 @@ def plot_networks(path: Path, results: FamilyResults) -> None:
         for number, summary in enumerate(results.results):
             name = for_picture(summary.mean.label)
             name += ", told each network" if summary.told == "each network" else ""
-            look = style(number) | {"linestyle": "-" if names[number] == REFERENCE else ""}
+            look = style(number)
+            look["linestyle"] = "-" if names[number] == REFERENCE else ""
             if summary.mean.kind in ("agent", "own"):
                 look |= {"markersize": 6, "zorder": 3}
             elif names[number] != REFERENCE:
