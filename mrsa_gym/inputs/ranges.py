@@ -1,11 +1,14 @@
 """Ranges, such as "0.5..3", in place of a number."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from mrsa_gym.errors import InputError
 from mrsa_gym.inputs import values
+
+_TWO_NUMBERS = re.compile(r"[\[(][\d.]+, ?[\d.]+[])]|[\d.]+ *(-|\u2013|\u2026|:|to) *[\d.]+")
 
 
 class Range(str):
@@ -48,6 +51,8 @@ def _all_ends(value: Any) -> np.ndarray:
 def number(name: str, value: object, low: float, high: float) -> Any:
     """A number or a `Range`."""
     if not (isinstance(value, str) and ".." in value):
+        if _TWO_NUMBERS.fullmatch(str(value)):
+            raise InputError(f"{name} cannot be {value!r}; write a range as in '0.1..0.5'")
         return values.number(name, value, low, high)
     ends = [values.to_float(end) for end in value.split("..")]
     if len(ends) != 2 or "..." in value or any(end != end for end in ends):

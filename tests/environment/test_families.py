@@ -219,6 +219,8 @@ def test_a_file_an_id_and_the_picture_take_ranges():
         ({"load": "1..1"}, "empty"),
         ({"load": "3..1"}, "reversed"),
         ({"load": "1.."}, "two numbers"),
+        ({"load": "0.5-3"}, "write a range as"),
+        ({"rate": [0.5, 3]}, "write a range as"),
         ({"load": "1..2..3"}, "two numbers"),
         ({"erasure": "0.5..1.5"}, "within 0 to 1"),
         ({"buffer": "2..8"}, "buffer must.*a range can stand only for"),
