@@ -77,7 +77,10 @@ class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start an episode. Scenario keys among the `options` hold from now on."""
+        """Start an episode. Scenario keys among the `options` hold from now on.
+
+        A `load` that was never given is 1 / (1 - erasure), and so moves with a new `erasure`.
+        """
         self._change(settings_in(options))
         super().reset(seed=seed)
         self._take_next()

@@ -96,7 +96,8 @@ class RelayVectorEnv(
     ) -> tuple[np.ndarray, Info]:
         """Start new episodes, in all environments or in those of `options["reset_mask"]`.
 
-        Scenario keys among the `options` hold in those environments from now on.
+        Scenario keys among the `options` hold in those environments from now on. A `load` that
+        was never given is 1 / (1 - erasure), and so moves with a new `erasure`.
         """
         chosen = np.array((options or {}).get("reset_mask", self._everywhere))
         if chosen.dtype != bool or chosen.shape != (self.num_envs,):
