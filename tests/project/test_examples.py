@@ -11,7 +11,7 @@ import torch
 
 from mrsa_experiments.scoring.cells import ScoreCell
 from mrsa_experiments.scoring.learner import Learner
-from mrsa_experiments.scoring.tasks import TASKS, Window
+from mrsa_experiments.scoring.tasks import HARD_TASKS, TASKS, Window
 from mrsa_gym import evaluate
 
 ROOT = Path(__file__).parents[2]
@@ -91,6 +91,14 @@ def test_the_picture_of_the_cells_has_both_coders_under_the_ceiling():
 def test_a_loop_of_ones_own_learns():
     found = evaluate(example("torch_loop")["train"](updates=20), "code", slots=20_000)
     assert 0.45 < found.throughput < 0.545  # An untrained network delivers about 0.40.
+    assert not found.centralised
+
+
+def test_the_recurrent_learner_beats_every_policy_without_memory():
+    task = HARD_TASKS["handover"]
+    policy = example("recurrent_learner")["learn"](task.scenario, seed=100, slots=300_000)
+    found = evaluate(policy, task.scenario, slots=100_000)
+    assert task.zero + 0.03 < found.throughput < task.ceiling
     assert not found.centralised
 
 
