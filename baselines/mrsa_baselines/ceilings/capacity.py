@@ -17,7 +17,7 @@ _DIGITS = 9  # Rates are exact to so many.
 def capacity(scenario: Scenario, collected: float) -> float:
     """With any code and buffers, if the relays collect so many packets a slot."""
     if scenario.schedule.is_contended:
-        most = _reaching(_slots(scenario), scenario)
+        most = _reaching(scored_slots(scenario), scenario)
     elif scenario.has_buffers:
         most = _lowest_cut(scenario, collected)
     elif scenario.schedule.is_lossy:
@@ -71,9 +71,11 @@ def scored_packets(scenario: Scenario) -> Overlaps:
     return _counted(heard[slots] == firsts[:, None], len(heard))
 
 
-def _slots(scenario: Scenario) -> Overlaps:
+def scored_slots(scenario: Scenario) -> Overlaps:
+    """Which relays decode anything in the same slot, in that traffic."""
     if scenario.formulas:
-        return contention.told_slots(scenario)
+        slots = contention.told_slots(scenario)
+        return _in_one_class(slots.frequency, slots.decoded)
     heard = _heard(scenario)
     return _counted(heard >= 0, len(heard))
 

@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsa_baselines.ceilings.capacity import scored_packets
+from mrsa_baselines.ceilings.capacity import scored_packets, scored_slots
 from mrsa_baselines.listings import supported
+from mrsa_baselines.rules import contention
 from mrsa_baselines.rules.classes import UNSENSED
 from mrsa_baselines.rules.overlaps import overlaps_of
 from mrsa_experiments.benchmark.records import Row
@@ -66,7 +67,10 @@ class _Unlimited(NamedTuple):
         packets, sends = scored_packets(scenario).through(scenario), np.ones((scenario.relays, 1))
         if scenario.schedule.repeats:  # A dead link would be tried without end.
             sends[scenario.schedule.erasures == 1] = 0
-        return cls(float(packets.rates(sends).sum()), float(packets.throughput(sends)))
+        delivered = packets.throughput(sends)
+        if scenario.schedule.is_contended:
+            delivered = contention.throughput(scored_slots(scenario).through(scenario), sends)
+        return cls(float(packets.rates(sends).sum()), float(delivered))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -163,6 +167,8 @@ def _queue_loss(seconds: np.ndarray, places: int) -> float:
 
 
 def _default_rates(scenario: Scenario) -> list[float]:
+    if "rate" in scenario.schedule.fixed:
+        return [scenario.rate]
     everything = overlaps_of(scenario, UNSENSED).rates(np.ones((scenario.relays, 1))).sum()
     collected = scenario.source.for_purpose(Purpose.TUNING).added_throughput(scenario.relays).sum()
     rates = [collected * multiple for multiple in _MULTIPLES if collected * multiple < everything]
@@ -210,7 +216,7 @@ def _hearing(heard: float, unlimited: _Unlimited, scenario: Scenario, units: _Un
     if scenario.schedule.repeats:
         text += ", retransmissions included"
         text += ", on the links that work" if scenario.schedule.erasures.max() == 1 else ""
-    if scenario.schedule.is_lossy:
+    if scenario.schedule.is_lossy or scenario.schedule.is_contended:
         text += f", to deliver {unlimited.delivered:{units.style}}"
     return f"{text}."
 
@@ -232,7 +238,7 @@ def _plot(path: Path, findings: list[Finding], unlimited: _Unlimited, units: _Un
         limits, bottom = axes.get_xlim(), max(axes.get_ylim()[0], 0)
         spent = np.linspace(*limits, 300)
         arriving = spent * (1 - findings[0].scenario.schedule.erasures.min())
-        axes.plot(spent, np.minimum(arriving, heard), label="bound for any split", **BOUND)
+        axes.plot(spent, np.minimum(arriving, heard), label="bound for any code and split", **BOUND)
         axes.set(xlim=limits, ylim=(bottom, heard + 0.06 * (heard - bottom) + 1e-6))
         axes.set_xlabel(f"backhaul packets spent per {units.slot}")
         axes.set_ylabel(f"delivered per {units.slot}")

@@ -82,13 +82,7 @@ def run_sweep(sweep: Sweep, folder: Path, jobs: int, scheduler: str | None) -> F
             print_lines(f"Failed: {place}: {errors[key]}")
         else:
             rows.append(_read(cell_path(folder, key), cell))
-    if earlier := sum(found.is_of_earlier_release for found in rows):
-        warnings.warn(
-            f"{earlier} of the {len(rows)} cells in {folder} come from an earlier release, and "
-            "lack the intervals of the loss rate and the delay; choose another --out to measure "
-            "them anew",
-            stacklevel=2,
-        )
+    _warn_of_earlier_releases(rows, folder)
     storage.write_csv(folder / "sweep.csv", rows)
     return Findings(sweep.scenario, rows, failed)
 
@@ -109,22 +103,40 @@ def _read(path: Path, cell: Cell) -> Finding:
         top = Ceiling(**stored["ceiling"]) if "ceiling" in stored else None
         starving = Starving(**stored["starving"]) if stored.get("starving") else None
         is_earlier = "loss_rate_ci95" not in stored["results"][0]
+        is_faulty = "warm_up_notice" not in stored["method"]
     except (KeyError, TypeError, ValueError, AttributeError):
         raise storage.damaged(path, "results") from None
-    if "warm_up_notice" not in stored["method"]:  # Releases with faults in the method lack it.
-        warnings.warn(
-            f"some cells in {path.parent} come from an earlier release, whose sfp, ceilings and "
-            "intervals were less accurate; choose another --out to measure them anew",
-            stacklevel=2,
-        )
     top = top or ceiling(cell.scenario)
     if is_earlier:
         row, bounds = _with_todays_capacity(row.under(top), bounds, cell.scenario)
     if cell.finds_split:  # The scenario's own split is then played by nobody.
         starving = None
     return Finding(
-        cell.labels, cell.seed, row, bounds, path.stem, cell.scenario, top, starving, is_earlier
+        labels=cell.labels,
+        seed=cell.seed,
+        row=row,
+        bounds=bounds,
+        cell=path.stem,
+        scenario=cell.scenario,
+        ceiling=top,
+        starving=starving,
+        is_of_earlier_release=is_earlier,
+        is_less_accurate=is_faulty,
     )
+
+
+def _warn_of_earlier_releases(rows: Sequence[Finding], folder: Path) -> None:
+    faults = []
+    if earlier := sum(found.is_of_earlier_release for found in rows):
+        faults.append(f"{earlier} lack the intervals of the loss rate and the delay")
+    if faulty := sum(found.is_less_accurate for found in rows):
+        faults.append(f"{faulty} had a less accurate sfp, ceiling and interval of the throughput")
+    if faults:
+        warnings.warn(
+            f"{folder} holds cells of an earlier release: of the {len(rows)} used, "
+            f"{', and '.join(faults)}; choose another --out to measure them anew",
+            stacklevel=3,
+        )
 
 
 def _with_todays_capacity(row: Row, bounds: Bounds, scenario: Scenario) -> tuple[Row, Bounds]:

@@ -26,7 +26,7 @@ from mrsa_experiments.sweeps.words import (
 
 _MOST_PANELS, _MOST_TICKS = 12, 10
 _WIDTH_OF_ONE, _WIDTH_OF_SEVERAL = 4.8, 7.2  # inches; the second is a page's
-_LETTERS_PER_INCH = 14
+_LETTERS_PER_INCH, _HANDLE_LETTERS = 14, 9
 _WIDE_LOSSES, _WIDE_KEY = 20, 100  # The ratio of an axis's ends that makes it logarithmic.
 _SMOOTH_KEYS, _SMOOTH_POINTS = ("load", "erasure"), 100
 _NONE_LOST = "no loss seen: upper end of the 95% interval"
@@ -105,7 +105,9 @@ def _draw(path: Path, plot: Plot, findings: Sequence[Finding]) -> int:
 
     def words(found: Finding, key: str) -> str:
         value = found.setting(key)
-        return for_picture(policies[value] if key == "policy" else setting_text(key, value))
+        if key == "policy" == plot.curves:
+            return for_picture(policies[value])
+        return for_picture(setting_text(key, policies[value] if key == "policy" else value))
 
     names = [words(line[0], plot.curves) for line in grouped(shown, [plot.curves])]
     looks = {name: plotting.curve_style(order, len(names)) for order, name in enumerate(names)}
@@ -179,7 +181,7 @@ def _draw_bounds(
         return {}
     points = sorted({place(found): found for found in line}.values(), key=place)
     legend = {}
-    for name, (places, heights, shade) in _bounds(points, plot, place, is_ordered).items():
+    for name, (places, heights, shade) in _bounds(axes, points, plot, place, is_ordered).items():
         look: Look = shade if is_ordered and len(points) > 1 else shade | plotting.LEVEL
         if axes.get_yscale() == "log":
             # A bound far below the curves would squash them.
@@ -195,11 +197,11 @@ def _lowest_loss(line: Sequence[Finding], figure: str) -> float:
 
 
 def _bounds(
-    points: Sequence[Finding], plot: Plot, place: Place, is_ordered: bool
+    axes: Axes, points: Sequence[Finding], plot: Plot, place: Place, is_ordered: bool
 ) -> dict[str, tuple[np.ndarray, np.ndarray, Look]]:
     """By their names: the places, the heights and the look."""
     places, bounds = np.array([place(found) for found in points]), {}
-    looser = np.zeros(len(points))
+    looser, visible = np.zeros(len(points)), 1.15 if axes.get_yscale() == "log" else 1.02
     for limit in LIMITS.get(plot.figure, ()):
         heights = np.array([limit.at(found) for found in points], float)
         if limit is UPLINK:
@@ -213,7 +215,7 @@ def _bounds(
                 bounds[name] = fine, np.array(between, float), _THIN
         elif not plot.figure.endswith("loss_rate"):
             bounds[limit.name] = places, heights, _THIN
-        elif (heights > 1.02 * looser + 1e-6).any():  # Otherwise it would add nothing.
+        elif (heights > visible * looser + 1e-6).any():  # Otherwise it would only blur that.
             bounds[limit.name] = places, heights, _BROAD
     return bounds
 
@@ -240,10 +242,11 @@ def _label_axes(
 def _add_legend(drawing: Figure, legend: dict[str, Any]) -> None:
     """Beneath the panels, which keep their size."""
     width, height = drawing.get_size_inches()
-    fitting = int(width * _LETTERS_PER_INCH // (max(map(len, legend)) + 6))
-    rows = math.ceil(len(legend) / max(fitting, 1))
-    drawing.set_size_inches(width, height + 0.22 * rows)
-    columns = math.ceil(len(legend) / rows)
+    lengths = np.array([len(name) + _HANDLE_LETTERS for name in legend])
+    for columns in range(len(legend), 0, -1):
+        if sum(map(max, np.array_split(lengths, columns))) <= width * _LETTERS_PER_INCH:
+            break
+    drawing.set_size_inches(width, height + 0.22 * math.ceil(len(legend) / columns))
     drawing.legend(
         legend.values(), legend, loc="outside lower center", ncols=columns, handlelength=3.2
     )

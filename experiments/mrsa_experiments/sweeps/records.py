@@ -25,6 +25,8 @@ class Finding(NamedTuple):
     starving: Starving | None
     is_of_earlier_release: bool
     """Whether it was stored before the loss rate and the delay had intervals."""
+    is_less_accurate: bool
+    """Whether that release also had faults in its method."""
     seeds: int = 1
 
     def setting(self, key: str) -> Any:

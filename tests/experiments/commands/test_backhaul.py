@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mrsa_baselines import baseline
+from mrsa_baselines import baseline, exact_throughput
 from mrsa_experiments.cli import main
 from mrsa_gym import evaluate, load_scenario
 
@@ -99,3 +99,11 @@ def test_the_advice_counts_retransmissions_and_names_the_least_rate(mrsa):
     assert starved["relay_loss_rate"] > 0.01 > enough["relay_loss_rate_ci95_high"]
     (advice,) = found["advice"]
     assert (advice["least"], advice["rate_used"]) == (2, enough["rate_used"])
+
+
+def test_on_a_contended_downlink_forwarding_all_is_said_to_collide(capsys):
+    words = "backhaul", "forward", "--downlink", "aloha", "--policy", "forward-all", *QUICK
+    assert main(list(map(str, words))) == 0
+    scenario = load_scenario("forward", downlink="aloha")
+    everything = exact_throughput(baseline("forward-all", scenario), scenario)
+    assert f"spends 0.74, to deliver {everything:.3f}." in capsys.readouterr().out

@@ -128,8 +128,9 @@ def test_the_table_names_a_starving_split_and_a_policy_beyond_the_ceiling(drawn,
     assert "changes the settings: best-relay." in printed
 
 
+@pytest.mark.filterwarnings("always")
 def test_cells_of_a_release_without_the_intervals_are_kept_and_said_to_lack_them(
-    mrsa, drawn, monkeypatch, capsys, recwarn
+    mrsa, drawn, monkeypatch, capsys
 ):
     mrsa(*RATES)
     for path in Path("out/cells").iterdir():
@@ -141,7 +142,7 @@ def test_cells_of_a_release_without_the_intervals_are_kept_and_said_to_lack_them
     monkeypatch.setattr(executors, "run_cell", None)
     assert main([*map(str, RATES), "--target", "loss_rate=0.9"]) == 0
     out, err = capsys.readouterr()
-    assert "2 of the 2 cells in out come from an earlier release, and lack the intervals" in err
+    assert "earlier release: of the 2 used, 2 lack the intervals of the loss rate" in err
     assert "none. The mean meets it at rate 0.4, but that cell has no interval" in out
 
 
