@@ -65,6 +65,22 @@ def test_the_intervals_of_loss_and_delay_hold_the_truth():
         assert np.median(high - low) < 0.25 * truth
 
 
+def test_the_interval_holds_an_overflow_of_one_packet_in_ten_thousand():
+    scenario = load_scenario("forward", relays=1, rate=0.5, buffer=8)
+    # The queue as a Markov chain: a packet comes with chance 1/e, and a grant in every other slot.
+    arrive = (1 - 1 / np.e) * np.eye(9) + np.eye(9)[np.minimum(np.arange(9) + 1, 8)] / np.e
+    send = np.eye(9)[np.maximum(np.arange(9) - 1, 0)]
+    settled = np.linalg.matrix_power(arrive @ arrive @ send, 4096)[0]
+    truth = (settled[-1] + (settled @ arrive)[-1]) / 2
+    assert 5e-5 < truth < 2e-4
+    policy, plan = baseline("forward-all", scenario), SampleSize(envs=16, warm_up=200, slots=4000)
+    found = [measure(policy, scenario, plan, Purpose.EVALUATION, seed) for seed in range(100)]
+    low, high = np.transpose([each.relay_loss_rate_ci95 for each in found])
+    assert np.mean((low <= truth) & (truth <= high)) >= 0.93
+    assert np.median(high) < 1e-3  # Of some 23,000 packets, one or two are lost.
+    assert np.mean([each.relay_loss_rate for each in found]) == pytest.approx(truth, rel=0.3)
+
+
 def test_no_loss_is_counted_as_none_and_still_leaves_room_for_some():
     scenario = load_scenario("forward", relays=1, rate=0.7, buffer=30)
     found = evaluate(baseline("forward-all", scenario), scenario, slots=100_000)

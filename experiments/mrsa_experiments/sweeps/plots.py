@@ -1,6 +1,7 @@
 """A sweep's figures against its keys, fit to print."""
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -123,7 +124,8 @@ def _draw(path: Path, plot: Plot, findings: Sequence[Finding]) -> int:
             looks = {name: look | {"linestyle": ""} for name, look in looks.items()}
         legend = {name: Line2D([], [], **look) for name, look in looks.items()}
         for axes, panel in zip(grid, panels, strict=False):
-            axes.set_title("\n".join(words(panel[0], key) for key in plot.panels), fontsize=9)
+            title = (_fitted(words(panel[0], key), across) for key in plot.panels)
+            axes.set_title("\n".join(title), fontsize=9)
             for line in grouped(panel, [plot.curves]):
                 look = looks[words(line[0], plot.curves)]
                 legend |= draw_curve(axes, _in_order(line, plot, place), place, plot.figure, look)
@@ -229,14 +231,21 @@ def _spread(places: np.ndarray) -> np.ndarray:
 def _label_axes(
     drawing: Figure, grid: Sequence[Axes], panels: int, across: int, plot: Plot
 ) -> None:
+    size = 9 if across > 1 else None
     for number, axes in enumerate(grid):
         if number >= panels:
             drawing.delaxes(axes)
         elif number + across >= panels:  # No panel is beneath it.
             axes.tick_params(labelbottom=True)
-            axes.set_xlabel(axis_text(plot.against), fontsize=9 if across > 2 else None)
+            axes.set_xlabel(_fitted(axis_text(plot.against), across), fontsize=size)
         if number % across == 0:
-            axes.set_ylabel(axis_text(plot.figure), fontsize=9 if across > 1 else None)
+            axes.set_ylabel(axis_text(plot.figure), fontsize=size)
+
+
+def _fitted(text: str, across: int) -> str:
+    """In lines that do not run into those of the next panel."""
+    letters = int(_WIDTH_OF_SEVERAL * _LETTERS_PER_INCH / across)
+    return textwrap.fill(text, letters, break_long_words=False, break_on_hyphens=False)
 
 
 def _add_legend(drawing: Figure, legend: dict[str, Any]) -> None:
