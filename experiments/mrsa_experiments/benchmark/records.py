@@ -108,21 +108,22 @@ class Row:
 
     @classmethod
     def mean(cls, rows: Sequence["Row"], most: float) -> "Row":
-        """Over training seeds, with the interval taken over them and kept below `most`."""
+        """Over training seeds, with the throughput's interval kept below `most`."""
 
         def of(name: str) -> Any:
             known = [value for row in rows if (value := getattr(row, name)) is not None]
             return float(np.mean(known)) if known else None
 
-        ci95 = Estimate.of([row.throughput for row in rows], (0, most)).ci95 or rows[0].ci95
         others = ("centralised", *INTERVALS.values())
         means = {name: of(name) for name in ROW_FIGURES if name not in others}
-        for name in INTERVALS.keys() - {"throughput"}:
+        for name in INTERVALS:
             means[INTERVALS[name]] = _interval_of_mean(rows, name)
+        low, high = means["ci95"]
+        means["ci95"] = low, min(high, max(most, means["throughput"]))
         overspends = any(row.overspends for row in rows)
         return dataclasses.replace(
             rows[0],
-            measured=dataclasses.replace(rows[0].measured, ci95=ci95, **means),
+            measured=dataclasses.replace(rows[0].measured, **means),
             exact=None,
             share_of_ceiling=None if overspends else of("share_of_ceiling"),
             overspends=overspends,

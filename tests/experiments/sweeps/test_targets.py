@@ -2,8 +2,12 @@
 
 import pytest
 
-from mrsa_baselines import theory
+from mrsa_baselines import baseline, theory
+from mrsa_experiments.benchmark.comparison import compare
+from mrsa_experiments.benchmark.records import Row
 from mrsa_experiments.sweeps.targets import Target
+from mrsa_gym import load_scenario
+from mrsa_gym.evaluation.figures import INTERVALS
 
 QUICK = "--policy", "forward-all", "--seeds", "none", "--jobs", 1, "--slots", 40_000
 ALONE = "sweep", "forward", "--relays", 1, *QUICK
@@ -71,6 +75,15 @@ def test_a_policy_that_overspends_meets_no_target(advised):
     rows, advice = advised(*sweep, "--target", "throughput=0.1")
     assert rows[0]["ci95_low"] > 0.1
     assert advice["least"] == 0.5
+
+
+def test_seeds_that_agree_keep_the_noise_of_their_common_traffic():
+    scenario = load_scenario("forward")
+    (row,) = compare(scenario, [baseline("sfp", scenario)], 0, 8000).results
+    mean = Row.mean([row, row, row], most=1)
+    for figure in INTERVALS:
+        assert mean.interval(figure) == pytest.approx(row.interval(figure))
+    assert not Target("throughput", row.throughput - 1e-4).is_met(mean)
 
 
 def test_a_limit_may_be_a_percentage():
