@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import dataclasses
 import json
@@ -18,7 +19,8 @@ from mrsa_experiments.cli import main
 from mrsa_experiments.sweeps import executors
 from mrsa_experiments.sweeps.grid import Sweep
 from mrsa_experiments.sweeps.work import run_cell
-from mrsa_gym import Scenario, load_scenario
+from mrsa_gym import InputError, Scenario, load_scenario
+from mrsa_gym.scenario import KEYS
 from mrsa_gym.storage import to_json
 
 GRID = "sweep", "forward", "--grid", "rate=0.45,0.55", "--policy", "sfp", "--slots", 4000
@@ -143,6 +145,17 @@ list(pool.as_finished(work, [0], 2))
     assert caller.stdout.readline() == b"at work\n"
     caller.terminate()
     caller.communicate(timeout=120)  # The pipe stays open while any worker lives.
+
+
+@pytest.mark.parametrize("name", ["forward", "conjecture"])
+def test_no_key_that_is_swept_at_zero_loses_its_value(name):
+    labels = {}
+    for key in KEYS:
+        with contextlib.suppress(InputError):
+            (cell,) = Sweep([{key: "0"}], load_scenario(name), name, ["sfp"], [], {}, 1).cells()
+            labels |= cell.labels
+    assert {"rate", "downlink_erasure", "sensing"} <= labels.keys()
+    assert labels == dict.fromkeys(labels, 0)
 
 
 def test_the_key_of_a_cell_with_a_log_of_one_file_is_the_released_one():
