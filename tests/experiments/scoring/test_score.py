@@ -22,7 +22,7 @@ import mrsa_experiments
 from mrsa_experiments.cli import main
 from mrsa_experiments.commands import score as score_command
 from mrsa_experiments.processes import fresh
-from mrsa_experiments.scoring import TASKS, Card, curves, picture
+from mrsa_experiments.scoring import TASKS, Card, picture
 from mrsa_experiments.scoring.api import chosen_tasks
 from mrsa_experiments.scoring.cells import ScoreCell
 from mrsa_experiments.scoring.learner import LearnFunction
@@ -40,9 +40,7 @@ def _own_files(monkeypatch):
     Path("my_settings.py").write_text("CHANCE = 0.25\n")
     Path("my_helper.py").write_text("CHANCE = 0.25\n")
     sys.path.append(str(Path.cwd()))
-    # test_card.py has the pictures and the references, which take longer than a run here.
-    monkeypatch.setattr(picture, "draw_cards", lambda *_: None)
-    monkeypatch.setattr(curves, "draw_curves", lambda *_: None)
+    # test_card.py has the references.
     monkeypatch.setattr("mrsa_experiments.scoring.card.REFERENCES", Path("none"))
     yield
     for name in "my_learner", "my_settings", "my_helper":
