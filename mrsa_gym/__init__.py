@@ -8,9 +8,10 @@ from mrsa_gym import moved, wrappers  # noqa: F401
 from mrsa_gym.errors import InputError
 from mrsa_gym.evaluation import evaluate
 from mrsa_gym.evaluation.figures import Evaluation
+from mrsa_gym.evaluation.tracing import trace
 from mrsa_gym.faces.registration import register
 from mrsa_gym.features import Features
-from mrsa_gym.kernel.state import CODE, DROP, FORWARD
+from mrsa_gym.kernel.state import CODE, DROP, FATES, FORWARD
 from mrsa_gym.policies import Player
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
@@ -20,6 +21,7 @@ from mrsa_gym.uplinks.base import Traffic, Uplink
 __all__ = [
     "CODE",
     "DROP",
+    "FATES",
     "FORWARD",
     "Evaluation",
     "Features",
@@ -32,6 +34,7 @@ __all__ = [
     "load_scenario",
     "parallel_env",
     "register",
+    "trace",
     "wrappers",
 ]
 
@@ -43,9 +46,10 @@ def parallel_env(scenario: ScenarioLike = None, **settings: Any) -> Any:
 
     Args:
         scenario: Whatever `load_scenario` takes.
-        **settings: Keys of `Scenario`; a `render_mode`; and a `purpose`, which confines a gateway
-            log to the part for "training", "tuning" or "evaluation". A key can be changed later,
-            in the options of `reset`, or as an attribute that holds from the next reset.
+        **settings: Keys of `Scenario`; a `render_mode`; `trace`, as for `RelayEnv`; and a
+            `purpose`, which confines a gateway log to the part for "training", "tuning" or
+            "evaluation". A key can be changed later, in the options of `reset`, or as an attribute
+            that holds from the next reset.
     """
     from mrsa_gym.parallel import RelayParallelEnv  # PettingZoo is optional.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mrsa_gym.faces.attributes import settings_in
 from mrsa_gym.faces.curriculum import Curriculum
+from mrsa_gym.faces.tracing import Traced
 from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
@@ -17,7 +18,7 @@ from mrsa_gym.simulator import Simulator
 _read_tally = struct.Struct(f"{len(COUNTERS)}i").unpack  # twice as fast as numpy's `item`
 
 
-class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
+class RelayEnv(Curriculum, Traced, gymnasium.Env[np.ndarray, np.ndarray]):
     """Relays that cannot talk to each other share a downlink to one sink. A step is one slot.
 
     Observation
@@ -28,8 +29,8 @@ class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
         `FORWARD` it through its queue, or `CODE` it in its pool or its accumulators. Then the
         relays use their grants.
     Reward
-        The packets that the sink recovered for the first time, less `price` for each one sent on
-        a downlink without buffers.
+        The packets that the sink recovered for the first time, less `price` for each transmission,
+        and `delay_cost` for each slot that those packets took.
     Info
         This slot's `collected`, `sent`, `delivered`, `duplicate`, `dropped`, `overflowed`,
         `expired`, `erased`, `collided`, `lost_in_transit`, `idle_grants` and `delay`, and the
@@ -42,6 +43,7 @@ class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
         render_mode: "rgb_array", "ansi", "human" or None.
         purpose: "training" and "tuning" confine a gateway log to its earlier 70%, and "evaluation"
             to the rest. None replays all of it. A random channel serves every purpose alike.
+        trace: Keep the records of each step for `ended_packets`.
         **changes: Keys of `Scenario`. Each is also an attribute, and what is set there holds from
             the next reset. With a range, each episode draws its own network, as `networks` shows.
     """
@@ -53,9 +55,12 @@ class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
         scenario: ScenarioLike = None,
         render_mode: str | None = None,
         purpose: PurposeLike = None,
+        *,
+        trace: bool = False,
         **changes: Any,
     ) -> None:
-        self._simulator = Simulator(load_scenario(scenario, **changes), 1, purpose=purpose)
+        scenario, traced = load_scenario(scenario, **changes), self._begin_trace(trace)
+        self._simulator = Simulator(scenario, 1, purpose=purpose, traced=traced)
         self.render_mode, self._renderer = render_mode, Renderer(render_mode)
         self._out = self._simulator.new_outputs()
         self._action_shape = (self.scenario.relays,)
@@ -87,6 +92,7 @@ class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
         if seed is not None or not self._simulator.seeded[0]:
             self._simulator.seed({0: self.np_random})
         rows = self._simulator.reset().rows
+        self._forget_packets(np.ones(1, bool))
         if self.render_mode == "human":
             self.render()
         return rows[0], dict.fromkeys(COUNTERS, 0)
@@ -94,6 +100,8 @@ class RelayEnv(Curriculum, gymnasium.Env[np.ndarray, np.ndarray]):
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         rows, rewards, truncated, tallies = out = self._out
         self._simulator.step(action, out, self._action_shape)
+        if self._ended_packets is not None:
+            self._ended_packets = self._simulator.take_records()
         if self.render_mode == "human":
             self.render()
         info = dict(zip(COUNTERS, _read_tally(tallies.data)))  # noqa: B905 (`strict` is slow)

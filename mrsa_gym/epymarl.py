@@ -74,6 +74,10 @@ class RelayTupleEnv(SettingsAsAttributes, gymnasium.Env[Rows, Any]):
         rewards = reward if self._has_common_reward else (reward,) * self.n_agents
         return tuple(rows), rewards, terminated, truncated, info
 
+    def ended_packets(self) -> np.ndarray:
+        """Centralised: see `RelayEnv.ended_packets`."""
+        return self._inner.ended_packets()
+
     def render(self) -> Any:
         return self._inner.render()
 

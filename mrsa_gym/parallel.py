@@ -90,6 +90,10 @@ class RelayParallelEnv(SettingsAsAttributes, ParallelEnv):
         """Centralised: all rows, then what no relay can know (`RelayEnv.state`)."""
         return np.concatenate([self._rows.ravel(), self._inner.state()])
 
+    def ended_packets(self) -> np.ndarray:
+        """Centralised: see `RelayEnv.ended_packets`."""
+        return self._inner.ended_packets()
+
     def render(self) -> Any:
         return self._inner.render()
 

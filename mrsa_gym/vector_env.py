@@ -13,6 +13,7 @@ from mrsa_gym.errors import InputError
 from mrsa_gym.faces.attributes import BatchSettings, part_of_a_batch, settings_in
 from mrsa_gym.faces.curriculum import Curriculum
 from mrsa_gym.faces.infos import Info, batched, finals
+from mrsa_gym.faces.tracing import Traced
 from mrsa_gym.inputs import values
 from mrsa_gym.rendering import METADATA, Renderer
 from mrsa_gym.scenario import KEYS
@@ -27,7 +28,10 @@ _DISABLED = AutoresetMode.DISABLED
 
 
 class RelayVectorEnv(
-    Curriculum, BatchSettings, gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarray]
+    Curriculum,
+    Traced,
+    BatchSettings,
+    gymnasium.vector.VectorEnv[np.ndarray, np.ndarray, np.ndarray],
 ):
     """`num_envs` copies of `RelayEnv`, stepped by one call of the kernel.
 
@@ -52,6 +56,8 @@ class RelayVectorEnv(
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         purpose: PurposeLike = None,
+        *,
+        trace: bool = False,
         **changes: Any,
     ) -> None:
         if max_episode_steps is not None:
@@ -61,7 +67,13 @@ class RelayVectorEnv(
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
-        self._simulator = Simulator(scenarios, num_envs, autoreset=next_step, purpose=purpose)
+        self._simulator = Simulator(
+            scenarios,
+            num_envs,
+            autoreset=next_step,
+            purpose=purpose,
+            traced=self._begin_trace(trace),
+        )
         self.num_envs = self._simulator.envs
         self.feature_names = self._simulator.features.names
         self.state_names = self._simulator.state_names
@@ -109,6 +121,7 @@ class RelayVectorEnv(
         self._simulator.seed(self._randoms(seeds, chosen))
         out = self._simulator.reset(chosen)
         self._ended &= ~chosen
+        self._forget_packets(chosen)
         if self.render_mode == "human":
             self.render()
         return out.rows, batched(np.zeros_like(out.tallies), chosen)
@@ -126,6 +139,8 @@ class RelayVectorEnv(
             rows, rewards, truncated, tallies = self._simulator.reset()
         else:
             self._simulator.step(actions, out)
+        if self._ended_packets is not None:
+            self._ended_packets = self._simulator.take_records()
         if self.render_mode == "human":
             self.render()
         info = batched(tallies, self._everywhere.copy())

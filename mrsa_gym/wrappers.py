@@ -26,7 +26,8 @@ class PerRelay(Layered):
     """Each relay as an environment, with one row, a `Discrete` action and the team's reward.
 
     `env` is a vector environment of networks, as from `gymnasium.make_vec`. Relay k of network i
-    is environment `i * relays + k`. Its `info` and its picture are its network's.
+    is environment `i * relays + k`. Its `info` and its picture are its network's. Where a wrapper
+    beneath gives rewards of shape (envs, relays), each relay gets its own.
 
     >>> PerRelay(RelayVectorEnv(8, "four-relays")).reset(seed=0)[0].shape
     (32, 11)
@@ -68,8 +69,10 @@ class PerRelay(Layered):
 
     def step(self, actions: Any) -> Step:
         """Play one slot, with one of `actions` for each relay."""
-        rows, *shared, info = self.env.step(self._by_network("actions", actions))
-        rewards, terminated, truncated = (each[self._network_of] for each in shared)
+        rows, rewards, *ends, info = self.env.step(self._by_network("actions", actions))
+        rewards = checked_rewards(rewards, self.env.num_envs, self._relays)
+        rewards = rewards.flatten() if rewards.ndim > 1 else rewards[self._network_of]
+        terminated, truncated = (each[self._network_of] for each in ends)
         info = self._repeated(info)
         for env in np.flatnonzero(info["_final_obs"]) if "_final_obs" in info else ():
             info["final_obs"][env] = info["final_obs"][env].reshape(self._relays, -1)[
@@ -137,7 +140,9 @@ class ShapedReward(Layered):
     def step(self, actions: Any) -> Step:
         rows, rewards, terminated, truncated, info = self.env.step(actions)
         usage.note_shaped_reward()
-        shaped = rewards - self._cost(info)
+        # Transposed, so that the term reaches each relay's reward, if each has one.
+        relays = self._networks.scenario.relays * self._networks.num_envs // self.num_envs
+        shaped = checked_rewards(rewards, self.num_envs, relays).T - self._cost(info)
         if "final_info" in info:
             shaped -= self._cost(info["final_info"])
         before, self._stranded = self._stranded, self._look()
@@ -145,7 +150,7 @@ class ShapedReward(Layered):
         restarted = truncated if same_step else self._ended
         self._ended = truncated.copy()
         newly_stranded = np.where(restarted, 0, self._stranded - before)
-        return rows, shaped - newly_stranded, terminated, truncated, info
+        return rows, (shaped - newly_stranded).T, terminated, truncated, info
 
     def _cost(self, info: Info) -> np.ndarray:
         """The packets collected less the change in those pending, and what `price` adds."""
@@ -158,6 +163,16 @@ class ShapedReward(Layered):
             self.price = self._plain_price = price
         self.hidden = self._networks.state()
         return self.hidden[:, _STRANDED][self._network_of]
+
+
+def checked_rewards(rewards: Any, envs: int, relays: int) -> np.ndarray:
+    """Of a wrapper beneath: one for each environment, or for each of its relays."""
+    if (array := np.asarray(rewards)).shape not in [(envs,), (envs, relays)]:
+        raise InputError(
+            f"rewards must have shape (envs,) or (envs, relays), here {(envs,)} or "
+            f"{(envs, relays)}, not {array.shape}"
+        )
+    return array
 
 
 def _needs_networks(wrapper: object, env: object) -> InputError:

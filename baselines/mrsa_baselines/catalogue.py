@@ -17,9 +17,9 @@ from mrsa_gym.policies import Policy
 from mrsa_gym.scenario.loading import ScenarioLike
 
 NAMES = {name: listing.summary for name, listing in LISTINGS.items()}
-_ROUGH_SLOTS, _NEAR = 400_000, 0.995
+_ROUGH_SLOTS, _NEAR = 400_000, 0.005
 # A search may starve a gateway that the later traffic needs. A small gain is not worth that risk.
-_WORTH_A_SPLIT = 1.005
+_WORTH_A_SPLIT = 0.005
 _SPLITS = ("own-split", "best-split")
 MIDDLE = "@middle"
 
@@ -95,9 +95,8 @@ def best_rule(scenario: Scenario, ending: str = "", memory: bool = False) -> Ent
     fit, check = parts_of(scenario)
     if fit is check:
         rough = [samples_of(rule, check, _ROUGH_SLOTS).mean() for rule in rules]
-        near = [
-            rule for rule, score in zip(rules, rough, strict=True) if score >= _NEAR * max(rough)
-        ]
+        bar = max(rough) - _NEAR * abs(max(rough))
+        near = [rule for rule, score in zip(rules, rough, strict=True) if score >= bar]
         return max(near, key=lambda rule: samples_of(rule, check).mean()) if near[1:] else near[0]
     return functools.reduce(lambda best, rule: rule if beats(rule, best, check) else best, rules)
 
@@ -158,7 +157,7 @@ def _at_best_split(name: str, scenario: Scenario) -> Entry:
         plain = _plain_form(name, scenario, "@best-split")
         return Entry.of(name, searched.policy, moved) if beats(searched, plain, check) else plain
     found, given = (samples_of(entry, check).mean() for entry in (searched, baseline(name, fit)))
-    return _fit(name, moved if found > _WORTH_A_SPLIT * given else scenario)
+    return _fit(name, moved if found - given > _WORTH_A_SPLIT * abs(given) else scenario)
 
 
 @functools.lru_cache(maxsize=64)

@@ -4,7 +4,15 @@ import dataclasses
 from typing import Any
 
 from mrsa_gym import Scenario
-from mrsa_gym.policies import Policy, call, kernel_of, plays_kernel, scenario_for
+from mrsa_gym.policies import (
+    Policies,
+    Policy,
+    as_policy,
+    call,
+    kernel_of,
+    plays_kernel,
+    scenario_for,
+)
 from mrsa_gym.scenario.downlinks import OPTIONS
 
 
@@ -54,8 +62,9 @@ class Entry:
         return getattr(self.policy, name)
 
     @classmethod
-    def of(cls, name: str, policy: Policy, scenario: Scenario) -> "Entry":
+    def of(cls, name: str, policy: Policies, scenario: Scenario) -> "Entry":
         """Every policy comes in by this door, and brings the changes that it needs."""
+        policy = as_policy(policy)
         played = scenario_for(policy, scenario)
         memory = played.buffer if played.has_buffers else None
         while type(policy) is Entry:  # A subclass may answer in its own way.

@@ -4,7 +4,14 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from mrsa_baselines.rules import fixed, own_downlink
-from mrsa_baselines.support import BUFFERED, CONTENDED, ORTHOGONAL, Support, is_papers_model
+from mrsa_baselines.support import (
+    BUFFERED,
+    CONTENDED,
+    DOWNLINK_WEATHER,
+    ORTHOGONAL,
+    Support,
+    is_papers_model,
+)
 from mrsa_baselines.tuning import contended, time_share, tuned
 from mrsa_gym import Scenario
 from mrsa_gym.policies import Policy
@@ -41,7 +48,8 @@ class Listing(NamedTuple):
     """Whether an agent with memory is held to it. All are held to the usual rules without."""
 
 
-_WITH_NAMES = "downlink_erasure", "feedback", "coder"
+_STEADY = "downlink_erasure", "feedback", "coder", "spare_grants"
+_WITH_NAMES = *_STEADY, DOWNLINK_WEATHER
 _WITHOUT_NAMES = *_WITH_NAMES, "anonymous"
 _ANYWHERE = Support(ORTHOGONAL + CONTENDED, _WITHOUT_NAMES)
 _ORTHOGONAL = Support(ORTHOGONAL, _WITHOUT_NAMES)
@@ -136,7 +144,7 @@ LISTINGS = {
     "filter": Listing(
         "Tuned, with memory: acts on its belief about the weather.",
         tuned.filter_rule,
-        _NAMED_ORTHOGONAL,
+        Support(ORTHOGONAL, _STEADY),  # Its model of the weather has no downlink.
         is_usual=_has_weather,
         is_tuned=True,
         has_memory=True,
@@ -153,7 +161,7 @@ LISTINGS = {
     "best-placed": Listing(
         "Tuned, with memory: forwards while it believes that the weather favours it.",
         contended.best_placed,
-        _CONTENDED,
+        Support(CONTENDED, (*_STEADY, "anonymous")),
         is_usual=_has_weather,
         is_tuned=True,
         has_memory=True,

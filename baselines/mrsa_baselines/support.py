@@ -10,6 +10,8 @@ from mrsa_gym import InputError, Scenario
 BUFFERED = "stream", "frame"
 ORTHOGONAL = *BUFFERED, "average"
 CONTENDED = ("aloha",)
+DOWNLINK_WEATHER = "a downlink that changes with the regime"
+"""It stands among the options, though it is no key."""
 
 
 class Support(NamedTuple):
@@ -22,8 +24,13 @@ class Support(NamedTuple):
         if scenario.downlink not in self.downlinks:
             return scenario.schedule.title
         for key, value in scenario.options.items():
-            if key not in self.options:
+            if key not in (*self.options, "delay_cost"):  # A cost changes nothing that happens.
                 return f"{key} = {value!r}"
+        downlink = scenario.middle.schedule
+        if downlink.has_weather and DOWNLINK_WEATHER not in self.options:
+            return DOWNLINK_WEATHER
+        if downlink.is_lossy and "downlink_erasure" not in self.options:
+            return "a regime's downlink erasure"
         return None
 
     def covers(self, scenario: Scenario) -> bool:

@@ -11,6 +11,7 @@ from mrsa_gym.evaluation.intervals import Interval, half_width, ratio_interval
 from mrsa_gym.evaluation.measuring import Measurement
 from mrsa_gym.kernel.delays import longest_in
 from mrsa_gym.kernel.state import LOSSES
+from mrsa_gym.scenario import Scenario
 
 _LEAST_BURST = 2  # A collision costs two packets.
 
@@ -116,10 +117,14 @@ def _reward(measured: Measurement) -> float:
     return float(measured.rewards.sum() / measured.slots)
 
 
-def _reward_ci95(measured: Measurement) -> Interval | None:
+def _reward_samples(measured: Measurement) -> np.ndarray:
     rewards = measured.rewards
     slots = np.broadcast_to(measured.stretches[:, None], rewards.shape)
-    spread = half_width(measured.samples(rewards) / measured.samples(slots))
+    return measured.samples(rewards) / measured.samples(slots)
+
+
+def _reward_ci95(measured: Measurement) -> Interval | None:
+    spread = half_width(_reward_samples(measured))
     return (_reward(measured) - spread, _reward(measured) + spread) if spread < np.inf else None
 
 
@@ -148,7 +153,7 @@ class Evaluation:
         _per_slot("expired"),
     )
     idle_grants: float = _figure(
-        "Chances to transmit that find the relay's buffer empty.", _per_slot("idle_grants")
+        "Chances to transmit that find the relay with nothing to send.", _per_slot("idle_grants")
     )
     stored: float = _figure(
         "The mean number of cells in use in one relay's buffer at the end of a slot.", _stored
@@ -195,7 +200,7 @@ class Evaluation:
         "Packets whose last copy is erased or collides.", _per_slot("lost_in_transit"), default=None
     )
     reward: float | None = _figure(
-        "The environment's own: deliveries, less `price` for each transmission.",
+        "The environment's own: deliveries, less `price` and `delay_cost` for what they took.",
         _reward,
         default=None,
     )
@@ -226,6 +231,16 @@ class Evaluation:
     reward_ci95: tuple[float, float] | None = _figure(
         "The 95% confidence interval of `reward`.", _reward_ci95, default=None
     )
+    reward_samples: np.ndarray | None = _figure(
+        "As `samples`, for the reward.", _reward_samples, default=None, repr=False, compare=False
+    )
+
+
+def objective_samples(measured: Evaluation, scenario: Scenario) -> np.ndarray:
+    """Those of the figure by which policies are compared in `scenario`."""
+    samples = measured.reward_samples if scenario.objective == "reward" else measured.samples
+    assert samples is not None
+    return samples
 
 
 FIGURES: dict[str, Figure] = {

@@ -5,7 +5,8 @@ import numpy as np
 from mrsa_gym.evaluation.compiled import CompiledPlay
 from mrsa_gym.inputs import limits
 from mrsa_gym.kernel.state import COUNTERS
-from mrsa_gym.policies.calls import Policy, draw_actions, widened
+from mrsa_gym.policies import Team, as_policy, is_centralised
+from mrsa_gym.policies.calls import Policy, draw_actions
 from mrsa_gym.policies.seat import Seat
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.simulator import Simulator, counts
@@ -45,18 +46,24 @@ class Match:
             self.simulator.rewind(self.out)
         if self._starts is not None:
             self.out.rows[:] = self.simulator.set_clocks(self._starts)
-        self._seat, self._drawn = Seat(policy, len(self._rows), centralised), 0
-        if self.simulator.scenario.anonymous:
-            self._seat.hide_names(self._dealt, self._shuffled)
+        self._drawn, team = 0, as_policy(policy)
+        if not isinstance(team, Team):
+            self._seats = [self._seat_of(policy, centralised)]
+            return self
+        scenario, self._seats = self.simulator.scenario, []
+        for k, member in enumerate(team.members):
+            seat = self._seat_of(member, centralised and is_centralised(member, scenario))
+            seat.keep_to(np.arange(len(self._rows)) % scenario.relays == k)
+            self._seats.append(seat)
         return self
 
     def step(self) -> tuple[np.ndarray, np.ndarray]:
         """Play one slot. Returns the rows that the policy was shown, and its answers."""
-        asked, table = self._seat.ask(self._rows)
-        shown, table = (
-            self._rows.take(asked, axis=0),
-            widened(table, self.simulator.scenario.actions),
+        answers = [seat.ask(self._rows, self.simulator.scenario.actions) for seat in self._seats]
+        asked, table = (
+            map(np.concatenate, zip(*answers, strict=True)) if answers[1:] else answers[0]
         )
+        shown = self._rows.take(asked, axis=0)
         draw_actions(table, asked, self._key, self._drawn, self._actions.ravel())
         self.simulator.step(self._actions, self.out)
         self._drawn += len(self._rows)
@@ -65,13 +72,20 @@ class Match:
     def totals(self, slots: int) -> np.ndarray:
         """(envs, len(COUNTERS)) the sums over the next slots."""
         totals = np.zeros((self.simulator.envs, len(COUNTERS)), np.int64)
-        if kernel := self._compiled.kernel_for(self._seat):
+        seat, *others = self._seats
+        if not others and (kernel := self._compiled.kernel_for(seat)):
             while slots:
                 in_stock = self.simulator.take_stock(slots)
-                self._compiled.play(self._seat, kernel, in_stock, self._drawn, totals)
+                self._compiled.play(seat, kernel, in_stock, self._drawn, totals)
                 self._drawn += in_stock * len(self._rows)
                 slots -= in_stock
         for _ in range(slots):
             self.step()
             totals += counts(self.out.tallies)
         return totals
+
+    def _seat_of(self, policy: Policy, centralised: bool) -> Seat:
+        seat = Seat(policy, len(self._rows), centralised)
+        if self.simulator.scenario.anonymous:
+            seat.hide_names(self._dealt, self._shuffled)
+        return seat

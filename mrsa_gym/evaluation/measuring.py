@@ -120,7 +120,7 @@ class Measurement:
     @property
     def rewards(self) -> np.ndarray:
         """(stretches, envs)"""
-        return reward_of(self.count("delivered"), self.count("sent"), self.scenario.price or 0)
+        return rewards_of(self.counts, self.scenario)
 
     def count(self, counter: str) -> np.ndarray:
         """(stretches, envs)"""
@@ -135,6 +135,13 @@ class Measurement:
 
     def per_slot(self, counter: str) -> float:
         return int(self.count(counter).sum()) / self.slots
+
+
+def rewards_of(counts: np.ndarray, scenario: Scenario) -> np.ndarray:
+    """From sums of the counters, which lie along the last axis."""
+    sums = dict(zip(COUNTERS, np.moveaxis(counts, -1, 0), strict=True))
+    costs = scenario.price or 0, scenario.delay_cost
+    return reward_of(sums["delivered"], sums["sent"], sums["delay"], *costs)
 
 
 def warm_up_notice(scenarios: Sequence[Scenario], warm_up: int) -> str | None:

@@ -10,7 +10,7 @@ from mrsa_gym.evaluation.match import Match
 from mrsa_gym.evaluation.measuring import STOCK, Measurement, SampleSize, warm_up_notice
 from mrsa_gym.inputs.ranges import ends_of
 from mrsa_gym.kernel.state import COUNTERS, LOSSES
-from mrsa_gym.policies import Policy, is_centralised, scenario_for
+from mrsa_gym.policies import Policies, Policy, as_policy, is_centralised, scenario_for
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.seeds import Purpose
@@ -20,7 +20,7 @@ SLOTS = 4_000_000
 
 
 def evaluate(
-    policy: Policy, scenario: ScenarioLike = "code", *, seed: int = 0, slots: int = SLOTS
+    policy: Policies, scenario: ScenarioLike = "code", *, seed: int = 0, slots: int = SLOTS
 ) -> Evaluation:
     """Simulate a policy in the steady state, on traffic that training and tuning never see.
 
@@ -28,7 +28,8 @@ def evaluate(
         policy: A function from rows of shape (n, features), one for each relay, to action
             probabilities of shape (n, actions). A policy with memory also has `initial_state(n)`,
             and maps `(rows, state)` to `(probabilities, state)`. Agents, baselines and torch
-            modules are policies.
+            modules are policies. A list with one for each relay is a team, whose members each keep
+            their own memory.
         scenario: A name of the suite, an environment id, a TOML file or a `Scenario`. Of a gateway
             log, only the later part is replayed. Of a family, each environment draws a network of
             its own, so the figures are means over the family.
@@ -44,6 +45,7 @@ def evaluate(
     >>> round(evaluate(forward_all, "forward", slots=100_000).throughput, 2)
     0.43
     """
+    policy = as_policy(policy)
     scenario = scenario_for(policy, scenario)
     size, centralised = SampleSize.of([scenario], slots), is_centralised(policy, scenario)
     if notice := warm_up_notice([scenario], size.warm_up):

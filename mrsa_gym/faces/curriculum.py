@@ -109,7 +109,9 @@ class Curriculum(SettingsAsAttributes):
         if purpose is now.purpose and not differing_key(whole, now.scenario):
             now.check_room(whole)
             return Change(scenarios, None)
-        new = Simulator(scenarios, now.envs, autoreset=now.autoreset, purpose=purpose)
+        new = Simulator(
+            scenarios, now.envs, autoreset=now.autoreset, purpose=purpose, traced=now.traced
+        )
         new.shows_parameters = now.shows_parameters
         _check_spaces(now, new, " and ".join({key: 0 for each in changes.values() for key in each}))
         return Change(scenarios, new)

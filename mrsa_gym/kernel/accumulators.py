@@ -30,30 +30,33 @@ def accumulate(
 
 
 @inlined
-def free_oldest(world: World, coding: Coding, accumulators: Accumulators, k: int) -> int:
-    """Returns the packets of which no trace is left."""
+def free_oldest(
+    world: World, coding: Coding, accumulators: Accumulators, k: int, fate: int
+) -> None:
+    """The packets of which nothing else is left meet `fate`."""
     relay, terms = world.relays[k], accumulators.terms[world.number, k]
     for offset in range(relay.pooled):
         terms[pool_place(world, coding, k, offset)].draw += 1
     terms[relay.pool_head].opened -= 1
-    return _after_freeing(world, coding, terms, k)
+    _after_freeing(world, coding, terms, k, fate)
 
 
 @inlined
-def free_newest(world: World, coding: Coding, accumulators: Accumulators, k: int) -> int:
-    """Returns the packets of which no trace is left."""
+def free_newest(
+    world: World, coding: Coding, accumulators: Accumulators, k: int, fate: int
+) -> None:
+    """The packets of which nothing else is left meet `fate`."""
     terms, offset = accumulators.terms[world.number, k], world.relays[k].pooled - 1
     while not terms[pool_place(world, coding, k, offset)].opened:
         offset -= 1
     terms[pool_place(world, coding, k, offset)].opened -= 1
-    return _after_freeing(world, coding, terms, k)
+    _after_freeing(world, coding, terms, k, fate)
 
 
 @inlined
-def _after_freeing(world: World, coding: Coding, terms: np.ndarray, k: int) -> int:
+def _after_freeing(world: World, coding: Coding, terms: np.ndarray, k: int, fate: int) -> None:
     """Let go of the packets that come before the oldest cell still in use."""
-    relay, lost = world.relays[k], 0
+    relay = world.relays[k]
     relay.cells -= 1
     while relay.pooled and not terms[relay.pool_head].opened:
-        lost += release(world, pop_pool(world, coding, k))
-    return lost
+        release(world, pop_pool(world, coding, k), fate)

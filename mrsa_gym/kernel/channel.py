@@ -46,14 +46,18 @@ def carry(
 def _is_needed(world: World, channel: DownlinkChannel) -> bool:
     """Whether this environment would have a channel on its own, and not only in its batch."""
     needed = channel.is_contended or channel.acknowledges
-    for erasure in channel.erasures[entry_of(channel.erasures, world.number)]:
-        needed |= erasure > 0
+    erasures = channel.erasures[entry_of(channel.erasures, world.number)]
+    for regime in range(len(erasures)):
+        for k in range(world.relay_count):
+            needed |= erasures[regime, k] > 0
     return needed
 
 
 @inlined
 def _is_erased(world: World, channel: DownlinkChannel, k: int, number: int) -> bool:
-    erasure = channel.erasures[entry_of(channel.erasures, world.number), k]
+    erasures = channel.erasures[entry_of(channel.erasures, world.number)]
+    regime = channel.regimes[world.env.cursor, world.number] if len(erasures) > 1 else np.uint8(0)
+    erasure = erasures[regime, k]
     if erasure == 0:
         return False
     # The inverted key starts a stream apart from that of the coding coefficients.

@@ -5,8 +5,17 @@ from mrsa_gym.kernel.feedback import failed, sends_again
 from mrsa_gym.kernel.grants import take_grants
 from mrsa_gym.kernel.jit import inlined
 from mrsa_gym.kernel.receive import receive
-from mrsa_gym.kernel.state import ARRIVED, DUPLICATE, SILENT, Parts, World
-from mrsa_gym.kernel.transmit import cells_in_use, finish
+from mrsa_gym.kernel.state import (
+    ARRIVED,
+    DUPLICATE,
+    LOST_IN_TRANSIT,
+    OVERFLOWED,
+    SILENT,
+    Parts,
+    World,
+)
+from mrsa_gym.kernel.tracing import note_sender
+from mrsa_gym.kernel.transmit import finish, has_something_to_send
 
 
 @inlined
@@ -16,7 +25,7 @@ def use_downlink(world: World, parts: Parts) -> None:
         relay = world.relays[k]
         relay.outcome = SILENT
         grants, sent = take_grants(world, k), 0
-        while sent < grants and cells_in_use(relay, parts.coding, parts.accumulators):
+        while sent < grants and has_something_to_send(world, parts.coding, parts.accumulators, k):
             relay.outcome = _send(world, parts, k, sent, collision)
             sent += 1
         world.tally.sent += sent
@@ -27,12 +36,12 @@ def use_downlink(world: World, parts: Parts) -> None:
 def _send(world: World, parts: Parts, k: int, number: int, collision: bool) -> int:
     outcome = carry(world, parts.channel, k, number, collision)
     if outcome == ARRIVED:
+        note_sender(world, world.trace, k)
         outcome = receive(world, parts.coding, parts.accumulators, k)
         world.tally.duplicate += outcome == DUPLICATE
     if not sends_again(world, parts.channel, outcome):
-        lost = finish(world, parts.coding, parts.accumulators, k)
-        if failed(outcome):
-            world.tally.lost_in_transit += lost
-        else:  # All their coefficients were 0, so the buffer never truly held them.
-            world.tally.overflowed += lost
+        # Where it arrived, a packet is lost only if all its coefficients were 0, so that the
+        # buffer never truly held it.
+        fate = LOST_IN_TRANSIT if failed(outcome) else OVERFLOWED
+        finish(world, parts.coding, parts.accumulators, k, fate)
     return outcome

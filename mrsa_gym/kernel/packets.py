@@ -4,7 +4,8 @@ import numpy as np
 
 from mrsa_gym.kernel.delays import bin_of
 from mrsa_gym.kernel.jit import inlined
-from mrsa_gym.kernel.state import ABSENT, World
+from mrsa_gym.kernel.state import ABSENT, DELIVERED, EXPIRED, LOST_IN_TRANSIT, OVERFLOWED, World
+from mrsa_gym.kernel.tracing import note_end
 
 _LARGEST_COUNT = 2**31 - 1
 
@@ -43,16 +44,23 @@ def deliver(world: World, index: int) -> None:
     world.tally.delay = min(world.tally.delay + age(world, index), _LARGEST_COUNT)
     if len(world.delays):
         world.delays[bin_of(age(world, index))] += 1
+    note_end(world, world.trace, index, DELIVERED, True)
 
 
 @inlined
-def release(world: World, index: int) -> int:
-    """Recycle the record if nothing refers to it. Returns 1 if the packet is thereby lost."""
+def release(world: World, index: int, fate: int) -> None:
+    """Recycle the record if nothing refers to it. A packet that the sink lacks then meets `fate`."""
     packet = world.packets[index]
     if packet.queued | packet.pooled | packet.role:
-        return 0
+        return
     packet.next_unused = world.env.unused
     world.env.unused = index
     lost = 0 if packet.known else 1
     world.env.pending -= lost
-    return lost
+    if fate == OVERFLOWED:
+        world.tally.overflowed += lost
+    elif fate == EXPIRED:
+        world.tally.expired += lost
+    elif fate == LOST_IN_TRANSIT:
+        world.tally.lost_in_transit += lost
+    note_end(world, world.trace, index, fate, lost > 0)

@@ -6,6 +6,6 @@ from mrsa_gym.kernel.jit import inlined
 
 
 @inlined
-def reward_of(delivered: Any, sent: Any, price: float) -> Any:
+def reward_of(delivered: Any, sent: Any, delay: Any, price: float, delay_cost: float) -> Any:
     """From the counts of one slot, or from arrays of their sums."""
-    return delivered - price * sent
+    return delivered - price * sent - delay_cost * delay

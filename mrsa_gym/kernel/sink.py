@@ -14,7 +14,7 @@ from mrsa_gym.kernel.fields import Field
 from mrsa_gym.kernel.intrinsics import BLOCK, block_is_set, xor_block
 from mrsa_gym.kernel.jit import indices, inlined
 from mrsa_gym.kernel.packets import age, deliver, release
-from mrsa_gym.kernel.state import ABSENT, FREE, PIVOT, Coding, World
+from mrsa_gym.kernel.state import ABSENT, DELIVERED, EXPIRED, FREE, PIVOT, Coding, World
 
 
 @inlined
@@ -78,12 +78,12 @@ def expire_unknowns(world: World, coding: Coding, deadline: int) -> None:
             index = coding.pivots[world.number, row]
             if _expires(world, index, deadline):
                 _remove_equation(world, coding, row)
-                world.tally.expired += release(world, index)
+                release(world, index, EXPIRED)
         for column in range(env.columns - 1, -1, -1):
             index = coding.columns[world.number, column]
             if _expires(world, index, deadline):
                 _remove_column(world, coding, column)
-                world.tally.expired += release(world, index)
+                release(world, index, EXPIRED)
     env.sink_age += 1
 
 
@@ -103,12 +103,12 @@ def give_up_oldest(world: World, coding: Coding) -> None:
         index = pivots[row]
         if _age_if_let_go(world, index) == oldest:
             _remove_equation(world, coding, row)
-            world.tally.expired += release(world, index)
+            release(world, index, EXPIRED)
     for column in range(env.columns - 1, -1, -1):
         index = columns[column]
         if _age_if_let_go(world, index) == oldest:
             _substitute(world, coding, column)
-            world.tally.expired += release(world, index)
+            release(world, index, EXPIRED)
 
 
 @inlined
@@ -178,7 +178,7 @@ def _deliver_solved(world: World, coding: Coding) -> None:
             index = coding.pivots[world.number, row]
             _remove_equation(world, coding, row)
             deliver(world, index)
-            release(world, index)
+            release(world, index, DELIVERED)
 
 
 @inlined

@@ -21,6 +21,10 @@ PLAY, RESTART, OBSERVE = range(3)
 ABSENT, FREE, PIVOT = range(3)
 # What became of a transmission. One that has ARRIVED is then one of the next three to the sink.
 SILENT, ERASED, COLLIDED, ARRIVED, NEW, DUPLICATE, STILL_CODED = range(7)
+# What became of a packet.
+DELIVERED, DROPPED, OVERFLOWED, EXPIRED, LOST_IN_TRANSIT = range(5)
+# What `relay.packet` holds until some relay stores the packet.
+UNWANTED, WITHOUT_ROOM = -1, -2
 
 GRANT = 10**9  # Rates are whole numbers of 1e-9 grants, so that nothing drifts.
 NO_DEADLINE = -1
@@ -40,10 +44,12 @@ STRUCTURE = _record(
     horizon="i8",
     deadline="i8",
     price="f8",
+    delay_cost="f8",
     buffer="i4",
     timing="i1",  # STREAM, FRAME or AT_ONCE
     actions="i1",
     autoreset="?",  # The step after an episode's last one starts the next.
+    rests="?",  # A relay whose `uncovered` is 0 sends no combination.
     per_cell="f4",  # 1 / buffer
 )
 
@@ -122,7 +128,21 @@ COUNTERS = (
 )
 LOSSES = "dropped", "overflowed", "expired", "lost_in_transit"
 """The ways in which a collected packet is lost."""
+FATES = "delivered", *LOSSES
 TALLY = _record(**dict.fromkeys(COUNTERS, "i4"))
+
+ORIGIN = _record(id="i8", heard_by="i4")
+ENDED_PACKET = _record(
+    env="i4", id="i8", born="i8", ended="i8", fate="i1", heard_by="i4", sender="i1"
+)
+
+
+class Trace(NamedTuple):
+    ids: np.ndarray  # (block, envs, relays) what the uplink calls the packets in `State.heard`
+    origins: np.ndarray  # (envs, records) ORIGIN, beside `State.packets`
+    records: np.ndarray  # (envs, room) ENDED_PACKET
+    counts: np.ndarray  # (envs,) of those in use
+    senders: np.ndarray  # (envs,) the relay whose transmission the sink is taking in
 
 
 class State(NamedTuple):
@@ -135,6 +155,7 @@ class State(NamedTuple):
     heard: np.ndarray  # (block, envs, relays) the first relay to decode the same packet, or -1
     sensed: np.ndarray  # (block, envs, relays, senses)
     delays: np.ndarray  # (envs, bins) a histogram. It has no bins unless a policy is measured.
+    trace: Trace | None  # Like a part, it costs nothing where it is None.
 
 
 class Coding(NamedTuple):
@@ -157,7 +178,8 @@ class Accumulators(NamedTuple):
 class DownlinkChannel(NamedTuple):
     """A downlink on which a transmission can fail, or is answered."""
 
-    erasures: np.ndarray  # (envs or 1, relays)
+    erasures: np.ndarray  # (envs or 1, regimes or 1, relays)
+    regimes: np.ndarray  # (block, envs) beside `State.heard`
     is_contended: bool
     acknowledges: bool
 
@@ -193,6 +215,7 @@ class World(NamedTuple):
     queues: np.ndarray  # (relays, buffer)
     delays: np.ndarray  # (bins,)
     tally: Record
+    trace: Trace | None  # of all environments
 
 
 # Expanded in place, because a numba function cannot return a tuple of records.
@@ -209,6 +232,7 @@ def world_of(state: State, tallies: np.ndarray, number: int, relays: int) -> Wor
         state.queues[number],
         state.delays[number],
         tallies[number],
+        state.trace,
     )
 
 

@@ -18,6 +18,8 @@ from mrsa_gym.kernel.state import (
     PLAY,
     SILENT,
     TALLY,
+    UNWANTED,
+    WITHOUT_ROOM,
     Accumulators,
     Coding,
     Outputs,
@@ -28,10 +30,9 @@ from mrsa_gym.kernel.state import (
     unpacked,
     world_of,
 )
+from mrsa_gym.kernel.tracing import note_arrivals
 from mrsa_gym.kernel.transmit import cells_in_use, expire_buffers, make_room, store
 
-# What `relay.packet` holds until some relay stores the packet.
-_UNWANTED, _WITHOUT_ROOM = -1, -2
 _NO_COUNTS = np.zeros(1, TALLY)
 
 
@@ -55,10 +56,13 @@ def step(
             world = world_of(state, out.tallies, number, relays)
             _advance(world, parts, state.heard[world.env.cursor, number], actions[number])
             observe(state, world, parts, senses, out.rows[number])
-            reward = reward_of(world.tally.delivered, world.tally.sent, world.structure.price)
+            tally, structure = world.tally, world.structure
+            reward = reward_of(
+                tally.delivered, tally.sent, tally.delay, structure.price, structure.delay_cost
+            )
             out.rewards[number] = reward
             world.env.earned += reward
-            out.truncated[number] = world.env.slot >= world.structure.horizon
+            out.truncated[number] = world.env.slot >= structure.horizon
         chunk = next_chunk(worker, chunk)
     return True
 
@@ -92,13 +96,13 @@ def _are_allowed(actions: np.ndarray, worker: Worker, count: int) -> bool:
 def _apply_actions(world: World, parts: Parts, heard: np.ndarray, actions: np.ndarray) -> None:
     collected = wanted = stored = 0
     for k in range(world.relay_count):
-        world.relays[k].packet = _UNWANTED
+        world.relays[k].packet = UNWANTED
         collected += heard[k] == k
         if (heard[k] >= 0) & (actions[k] != DROP):
             first = world.relays[heard[k]]
-            wanted += first.packet == _UNWANTED
+            wanted += first.packet == UNWANTED
             if not make_room(world, parts.coding, parts.accumulators, k, actions[k]):
-                first.packet = _WITHOUT_ROOM if first.packet < 0 else first.packet
+                first.packet = WITHOUT_ROOM if first.packet < 0 else first.packet
                 continue
             if first.packet < 0:
                 first.packet = new_packet(world)
@@ -108,6 +112,7 @@ def _apply_actions(world: World, parts: Parts, heard: np.ndarray, actions: np.nd
     world.tally.collected = collected
     world.tally.dropped = collected - wanted
     world.tally.overflowed += wanted - stored
+    note_arrivals(world, world.trace, heard)
 
 
 @inlined

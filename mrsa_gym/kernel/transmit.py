@@ -18,7 +18,7 @@ from mrsa_gym.kernel.buffers import (
 from mrsa_gym.kernel.jit import inlined
 from mrsa_gym.kernel.packets import age, release
 from mrsa_gym.kernel.random import random_element
-from mrsa_gym.kernel.state import CODE, Accumulators, Coding, Record, World
+from mrsa_gym.kernel.state import CODE, EXPIRED, OVERFLOWED, Accumulators, Coding, Record, World
 
 
 @inlined
@@ -57,6 +57,17 @@ def cells_in_use(relay: Record, coding: Coding | None, accumulators: Accumulator
 
 
 @inlined
+def has_something_to_send(
+    world: World, coding: Coding | None, accumulators: Accumulators | None, k: int
+) -> bool:
+    relay = world.relays[k]
+    if coding is not None:  # noqa: SIM102
+        if world.structure.rests and not relay.uncovered:
+            return relay.queued > 0
+    return cells_in_use(relay, coding, accumulators) > 0
+
+
+@inlined
 def coefficient(
     world: World, coding: Coding, accumulators: Accumulators | None, k: int, offset: int
 ) -> np.uint8:
@@ -69,12 +80,15 @@ def coefficient(
 
 
 @inlined
-def finish(world: World, coding: Coding | None, accumulators: Accumulators | None, k: int) -> int:
-    """Relay k is done with what it has sent. Returns the packets of which no trace is left."""
+def finish(
+    world: World, coding: Coding | None, accumulators: Accumulators | None, k: int, fate: int
+) -> None:
+    """Relay k is done with what it has sent. Packets of which nothing else is left meet `fate`."""
     if coding is not None:  # noqa: SIM102
         if not world.relays[k].queued:
-            return _finish_combination(world, coding, accumulators, k)
-    return release(world, pop_queue(world, k))
+            _finish_combination(world, coding, accumulators, k, fate)
+            return
+    release(world, pop_queue(world, k), fate)
 
 
 @inlined
@@ -85,10 +99,10 @@ def expire_buffers(
     for k in range(world.relay_count):
         relay = world.relays[k]
         while relay.queued and age(world, world.queues[k, relay.queue_head]) >= deadline:
-            world.tally.expired += release(world, pop_queue(world, k))
+            release(world, pop_queue(world, k), EXPIRED)
         if coding is not None:
             while relay.pooled and age(world, pooled_packet(world, coding, k, 0)) >= deadline:
-                world.tally.expired += _drop_oldest(world, coding, accumulators, k)
+                _expire_oldest(world, coding, accumulators, k)
 
 
 @inlined
@@ -101,12 +115,12 @@ def _make_room_in_coder(
     )
     if accumulators is None:
         if is_full:
-            world.tally.overflowed += release(world, pop_pool(world, coding, k))
+            release(world, pop_pool(world, coding, k), OVERFLOWED)
     elif action == CODE:
         while relay.pooled == coding.pools.shape[-1]:  # The oldest cell's header is full.
-            world.tally.expired += free_oldest(world, coding, accumulators, k)
+            free_oldest(world, coding, accumulators, k, EXPIRED)
     elif is_full:
-        world.tally.overflowed += free_newest(world, coding, accumulators, k)
+        free_newest(world, coding, accumulators, k, OVERFLOWED)
 
 
 @inlined
@@ -121,20 +135,21 @@ def _code(
 
 @inlined
 def _finish_combination(
-    world: World, coding: Coding, accumulators: Accumulators | None, k: int
-) -> int:
+    world: World, coding: Coding, accumulators: Accumulators | None, k: int, fate: int
+) -> None:
     relay = world.relays[k]
     relay.uncovered = max(relay.uncovered - 1, 0)
     relay.fresh = 0
     if accumulators is None:  # The pool keeps its packets.
         world.env.coefficients += relay.pooled
-        return 0
-    return free_oldest(world, coding, accumulators, k)
+    else:
+        free_oldest(world, coding, accumulators, k, fate)
 
 
 @inlined
-def _drop_oldest(world: World, coding: Coding, accumulators: Accumulators | None, k: int) -> int:
+def _expire_oldest(world: World, coding: Coding, accumulators: Accumulators | None, k: int) -> None:
     """A packet cannot be taken out of a sum, so an accumulator goes with its oldest one."""
     if accumulators is None:
-        return release(world, pop_pool(world, coding, k))
-    return free_oldest(world, coding, accumulators, k)
+        release(world, pop_pool(world, coding, k), EXPIRED)
+    else:
+        free_oldest(world, coding, accumulators, k, EXPIRED)

@@ -1,6 +1,7 @@
 """What a policy is, how it is called, and whether it keeps to what its relay can know."""
 
 from mrsa_gym.policies.calls import (
+    Policies,
     Policy,
     answer,
     call,
@@ -12,12 +13,16 @@ from mrsa_gym.policies.calls import (
 from mrsa_gym.policies.kernels import Kernel, kernel_of, plays_kernel
 from mrsa_gym.policies.player import Player
 from mrsa_gym.policies.privacy import is_centralised
+from mrsa_gym.policies.teams import Team, as_policy
 
 __all__ = [
     "Kernel",
     "Player",
+    "Policies",
     "Policy",
+    "Team",
     "answer",
+    "as_policy",
     "call",
     "has_memory",
     "initial_state",

@@ -1,7 +1,7 @@
 """The two forms of a policy, and calling one."""
 
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from mrsa_gym.errors import InputError
 from mrsa_gym.features import Features
 from mrsa_gym.kernel import rollout
 from mrsa_gym.policies import states, torch_calls
+from mrsa_gym.policies.teams import Team, as_policy
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
 
@@ -18,14 +19,31 @@ Policy = Callable[..., Any]
 
 One with memory has `initial_state(n)`, and maps `(rows, state)` to `(probabilities, state)`.
 """
+Policies = Policy | Sequence[Policy]
+"""One for all relays, or one for each."""
 
 
 def scenario_for(policy: Policy, source: ScenarioLike) -> Scenario:
     """With the changes that a policy needs, such as the frames of `rlc`."""
+    if isinstance(team := as_policy(policy), Team):
+        return _scenario_of_team(team, load_scenario(source))
     scenario = load_scenario(source, **getattr(policy, "scenario_changes", {}))
     if spans := getattr(policy, "column_spans", None):
         _check_spans(spans, Features(scenario))
     return scenario
+
+
+def _scenario_of_team(team: Team, asked: Scenario) -> Scenario:
+    team.check_size(asked.relays)
+    needed = [scenario_for(member, asked) for member in team.members]
+    if all(each == needed[0] for each in needed):
+        return needed[0]
+    k = next(k for k, each in enumerate(needed) if each != asked)
+    keys = ", ".join(team.members[k].scenario_changes)
+    raise InputError(
+        f"the policy of relay {k} changes the scenario's {keys}, and the team's other members "
+        "do not agree; make that change for all of them"
+    )
 
 
 def _check_spans(spans: Mapping[str, tuple[float, float] | None], features: Features) -> None:

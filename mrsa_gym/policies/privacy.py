@@ -8,6 +8,7 @@ import numpy as np
 from mrsa_gym.errors import InputError
 from mrsa_gym.policies import states
 from mrsa_gym.policies.calls import Policy, answer, as_numpy, initial_state, state_of, widened
+from mrsa_gym.policies.teams import Team, as_policy
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.simulator import Simulator
@@ -25,8 +26,11 @@ def is_centralised(policy: Policy, scenario: Scenario) -> bool:
 
     It shows it when its answer or next state for one relay changes with the other relays' rows or
     states, which are shuffled and thinned out to see. One that draws random numbers cannot be
-    told from such a policy, so it counts as one, with a warning.
+    told from such a policy, so it counts as one, with a warning. A team is centralised if any
+    member is.
     """
+    if isinstance(team := as_policy(policy), Team):
+        return max(is_centralised(member, scenario) for member in team.members)
     if not callable(policy):
         raise InputError(f"a policy is a function from rows to probabilities, not {policy!r}")
     if "__call__" in getattr(policy, "__dict__", ()):

@@ -33,12 +33,15 @@ class Regime(NamedTuple):
     number: int
     load: float
     erasures: np.ndarray  # (relays,)
+    downlink_erasures: np.ndarray | None = None  # where the regimes differ in them
 
     def __str__(self) -> str:
         low, high = self.erasures.min(), self.erasures.max()
         erasure = f"{low:g}"
         if low < high:
             erasure = f"{low:g} (relay {self.erasures.argmin() + 1}) to {high:g}"
+        if self.downlink_erasures is not None:
+            erasure += f", downlink {'/'.join(f'{each:g}' for each in self.downlink_erasures)}"
         return f"regime {self.number}: load {self.load:g}, erasure {erasure}"
 
 
@@ -114,4 +117,6 @@ def _regime(simulator: Simulator, network: Scenario, place: tuple[int, int]) -> 
     formulas, number = network.formulas, int(simulator.regimes[place])
     if not (formulas and formulas.switches):
         return None
-    return Regime(number, formulas.loads[number], formulas.erasures[number])
+    downlink = network.schedule
+    lost = downlink.erasures_by_regime[number] if downlink.has_weather else None
+    return Regime(number, formulas.loads[number], formulas.erasures[number], lost)

@@ -31,7 +31,17 @@ def settings(given: Settings, relays: int) -> dict[str, Any]:
         | own
         | _sharing(downlink, given, relays)
         | _options(given, relays)
+        | _costs(downlink, given, field)
     )
+
+
+def check_weather(resolved: Settings) -> None:
+    regimes = resolved.get("regimes")
+    if regimes and resolved["downlink_erasure"] != 0 and all(len(each) > 2 for each in regimes):
+        raise InputError(
+            "every regime has its own downlink erasure, so downlink_erasure would never hold; "
+            "leave it out"
+        )
 
 
 def _sharing(downlink: type[Downlink], given: Settings, relays: int) -> dict[str, Any]:
@@ -58,6 +68,22 @@ def _options(given: Settings, relays: int) -> dict[str, Any]:
         "feedback": values.choice("feedback", given["feedback"], ("none", "ack")),
         "anonymous": values.switch("anonymous", given["anonymous"]),
         "coder": coder_in(given),
+    }
+
+
+def _costs(downlink: type[Downlink], given: Settings, field: int | None) -> dict[str, Any]:
+    given = {**OPTIONS, "price": downlink.usual_price, **given}
+    spare_grants = values.choice("spare_grants", given["spare_grants"], ("combine", "rest"))
+    if spare_grants == "rest" and not field:
+        raise InputError(
+            "only a relay that codes has combinations to spare; give a field, such as 256, "
+            "or leave spare_grants out"
+        )
+    is_free = downlink.usual_price is None and values.is_none(given["price"])
+    return {
+        "price": None if is_free else values.number("price", given["price"], 0, limits.PRICE),
+        "delay_cost": values.number("delay_cost", given["delay_cost"], 0, limits.PRICE),
+        "spare_grants": spare_grants,
     }
 
 

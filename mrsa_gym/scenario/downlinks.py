@@ -22,6 +22,8 @@ OPTIONS: dict[str, Any] = {
     "feedback": "none",
     "anonymous": False,
     "coder": "pool",
+    "delay_cost": 0.0,
+    "spare_grants": "combine",
 }
 """The keys that go beyond the paper's model, with the values that leave it as it is."""
 
@@ -39,6 +41,8 @@ class Downlink:
     """Whether a policy must itself keep to `rate`, on average."""
     is_contended: ClassVar[bool] = False
     """Whether transmissions in one slot collide."""
+    usual_price: ClassVar[float | None] = None
+    """Of a transmission, unless the scenario gives one."""
     keys: ClassVar[tuple[str, ...]] = ()
     """The keys of a scenario that it takes, and some other downlink does not."""
     fixed: ClassVar[Settings] = {}
@@ -92,15 +96,47 @@ class Downlink:
         batch.rates = rates
         return batch
 
+    def in_each_regime(self, usual: np.ndarray) -> np.ndarray:
+        """(..., regimes or 1, relays) erasures, with the (..., relays) `usual` ones in the regimes
+        that have none of their own."""
+        regimes: Any = getattr(self._scenario, "regimes", None) or ()
+        if all(len(regime) < 3 for regime in regimes):
+            return usual[..., None, :].copy()
+        each = [np.broadcast_to(r[2], usual.shape) if len(r) > 2 else usual for r in regimes]
+        return np.stack(each, axis=-2).astype(float)
+
+    @property
+    def erasures_by_regime(self) -> np.ndarray:
+        """(regimes or 1, relays) the probability that a transmission misses the sink."""
+        scenario = self._scenario
+        scenario.require_network("a formula")
+        erasures = self.in_each_regime(np.full(scenario.relays, scenario.downlink_erasure, float))
+        return erasures[:1] if (erasures == erasures[0]).all() else erasures
+
+    @property
+    def has_weather(self) -> bool:
+        """Whether those differ between regimes."""
+        return len(self.erasures_by_regime) > 1
+
+    @property
+    def mean_erasures(self) -> np.ndarray:
+        """(relays,) over time. All regimes hold for equal shares of it."""
+        return self.erasures_by_regime.mean(axis=0)
+
     @property
     def erasures(self) -> np.ndarray:
-        """(relays,) the probability that a transmission misses the sink."""
-        self._scenario.require_network("a formula")
-        return np.full(self._scenario.relays, self._scenario.downlink_erasure, float)
+        """(relays,) for formulas that take each link as the same in all slots."""
+        if self.has_weather:
+            raise InputError(
+                "this formula was not made for a downlink that changes with the regime"
+            )
+        return self.erasures_by_regime[0]
 
     @property
     def is_lossy(self) -> bool:
-        return self._scenario.downlink_erasure != 0
+        regimes: Any = getattr(self._scenario, "regimes", None) or ()
+        in_weather = any(np.any(regime[2]) for regime in regimes if len(regime) > 2)
+        return in_weather or self._scenario.downlink_erasure != 0
 
     @property
     def repeats(self) -> bool:
@@ -110,7 +146,7 @@ class Downlink:
     @property
     def most_arriving(self) -> float:
         """The most transmissions a slot that reach the sink, however the rate is shared."""
-        return self._scenario.rate * float(1 - self.erasures.min())
+        return self._scenario.rate * float(1 - self.erasures_by_regime.min())
 
     @property
     def period(self) -> int:
@@ -179,7 +215,7 @@ class Stream(Downlink):
     def settling_slots(self) -> int:
         """A queue that is fed as fast as it is served forgets its start in some buffer² grants."""
         buffer, deadline = self._scenario.buffer, self._scenario.deadline
-        rates = self.rates * (1 - self.erasures) if self.repeats else self.rates
+        rates = self.rates * (1 - self.mean_erasures) if self.repeats else self.rates
         slowest = min(filter(None, rates / GRANT), default=1)
         # No packet waits beyond its deadline, and a fast relay's queue moves only as packets come.
         per_grant = max(min(1 / slowest, math.inf if deadline is None else deadline), 7)
@@ -205,19 +241,16 @@ class Frame(Downlink):
 
 
 class _WithoutBuffers(Downlink):
-    """A relay sends a forwarded packet at once, and pays `price`."""
+    """A relay sends a forwarded packet at once."""
 
     timing = AT_ONCE
     has_buffers = False
-    keys = ("price",)
-    usual_price: ClassVar[float]
 
     @classmethod
     def check(cls, given: Settings, field: int | None) -> dict[str, Any]:
         if field:
             raise InputError(f"{cls.title} has no coding; set field to 'none', not {field}")
-        price = given.get("price", cls.usual_price)
-        return {"price": values.number("price", price, 0, limits.PRICE)}
+        return {}
 
     def clocks(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         none = np.zeros((*slots.shape, self._scenario.relays), int)
@@ -243,7 +276,7 @@ class Aloha(_WithoutBuffers):
 
     @property
     def most_arriving(self) -> float:
-        return float(1 - self.erasures.prod())
+        return float(1 - self.erasures_by_regime.prod(axis=1).mean())
 
     @property
     def settling_slots(self) -> int:

@@ -71,7 +71,7 @@ class Scenario:
     field: int | None = _key("order of the coding field, a prime power up to 256, or 'none'")
     deadline: int | None = _key("slots for which a packet counts (256 in a coded stream)")
     price: float | None = _key(
-        "cost of a forwarded packet (0.5 in an average downlink, 0 in aloha)"
+        "cost of a transmission (default 0.5 in an average downlink, and otherwise nothing)"
     )
     horizon: int = _key("slots in an episode, rounded up to whole frames (default 1000)")
     uplink: str | Uplink = _key(f"{uplinks.CHOICES} or module:name of your own Uplink")
@@ -82,6 +82,10 @@ class Scenario:
     feedback: str = _key("'none', or 'ack' to tell a relay whether the sink decoded it", "none")
     anonymous: bool = _key("'true' hides each relay's index and turn (default false)", False)
     coder: str = _key("'pool' keeps coded packets, and 'accumulator' only their sums", "pool")
+    delay_cost: float = _key("what a delivered packet loses for each slot it took (default 0)", 0.0)
+    spare_grants: str = _key(
+        "'combine', or 'rest' to send no combination while `uncovered` is 0", "combine"
+    )
 
     def __init__(self, **settings: Any) -> None:
         for name in settings:
@@ -90,6 +94,7 @@ class Scenario:
         given = {name: value for name, value in settings.items() if value is not None}
         resolved = uplinks.settings(given)
         resolved |= downlink_keys.settings(given, resolved["relays"])
+        downlink_keys.check_weather(resolved)
         resolved["horizon"] = values.whole("horizon", given.get("horizon", 1000), 1, limits.HORIZON)
         fixed = downlinks.DOWNLINKS[resolved["downlink"]].fixed
         chosen = tuple(name for name in given if name not in fixed)
@@ -188,6 +193,16 @@ class Scenario:
     def has_budget(self) -> bool:
         """Whether `rate` holds only on average, and the policy must keep to it."""
         return self.schedule.has_budget
+
+    @property
+    def objective(self) -> str:
+        """The figure by which policies are tuned and compared: "reward" if anything has a cost.
+
+        Otherwise it is "throughput". So it is on an average downlink, whose price only serves to
+        keep the budget.
+        """
+        is_priced = bool(self.price) and not self.has_budget
+        return "reward" if is_priced or (self.delay_cost and self.has_buffers) else "throughput"
 
     @property
     def has_buffers(self) -> bool:

@@ -17,6 +17,7 @@ from mrsa_gym.kernel.intrinsics import BLOCK
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.simulator.links import downlink_erasures, links_of, reciprocal
 from mrsa_gym.simulator.stock import Stock
+from mrsa_gym.simulator.traces import new_trace
 from mrsa_gym.uplinks.on_off_tables import bytes_of_tables
 
 Layout = dict[str, tuple[tuple[int, ...], np.dtype]]
@@ -27,6 +28,11 @@ _HUGE_PAGE = 2**21
 def bytes_per_env(scenario: Scenario) -> int:
     """The memory of one environment's relays and sink."""
     return sum(math.prod(shape) * dtype.itemsize for shape, dtype in _layout(scenario).values())
+
+
+def most_packets(scenario: Scenario) -> int:
+    """The records of packets that one environment has."""
+    return _layout(scenario)["packets"][0][0]
 
 
 def check_memory(scenario: Scenario, envs: int, other_bytes_per_env: int = 0) -> None:
@@ -43,7 +49,7 @@ def check_memory(scenario: Scenario, envs: int, other_bytes_per_env: int = 0) ->
 
 
 def allocate(
-    scenario: Scenario, envs: int, stock: Stock, autoreset: bool, counts_delays: bool
+    scenario: Scenario, envs: int, stock: Stock, autoreset: bool, counts_delays: bool, traced: int
 ) -> tuple[kernel.State, kernel.Parts]:
     """With room for every network of the scenario, and the parameters of its middle."""
     network, downlink = scenario.middle, scenario.schedule
@@ -58,6 +64,7 @@ def allocate(
         heard=stock.block.heard,
         sensed=stock.block.sensed,
         delays=np.zeros((envs, delays.BINS if counts_delays else 0), np.uint32),
+        trace=None if stock.ids is None else new_trace(stock.ids, most_packets(scenario), traced),
     )
     coding = accumulators = None
     if scenario.accumulates:
@@ -82,7 +89,8 @@ def most_pending(scenario: Scenario) -> int:
 
 def channel_of(network: Scenario, stock: Stock) -> kernel.DownlinkChannel:
     erasures = downlink_erasures(network, network._ends[:1])
-    return kernel.DownlinkChannel(erasures, network.schedule.is_contended, network.has_feedback)
+    is_contended = network.schedule.is_contended
+    return kernel.DownlinkChannel(erasures, stock.regimes, is_contended, network.has_feedback)
 
 
 def most_equations(scenario: Scenario) -> int:
@@ -159,6 +167,8 @@ def _structure(scenario: Scenario, autoreset: bool) -> np.ndarray:
     structure["horizon"] = scenario.episode_slots
     structure["deadline"] = kernel.NO_DEADLINE if scenario.deadline is None else scenario.deadline
     structure["price"] = scenario.price or 0
+    structure["delay_cost"] = scenario.delay_cost
+    structure["rests"] = scenario.spare_grants == "rest"
     structure["buffer"] = scenario.buffer
     structure["timing"] = scenario.schedule.timing
     structure["actions"] = scenario.actions

@@ -31,8 +31,8 @@ def links_of(network: Scenario, values: np.ndarray) -> np.ndarray:
 
 
 def downlink_erasures(network: Scenario, values: np.ndarray) -> np.ndarray:
-    """(len(values), relays)"""
-    return network._columns.read(values, "downlink_erasure").copy()
+    """(len(values), regimes or 1, relays)"""
+    return network.schedule.in_each_regime(network._columns.read(values, "downlink_erasure"))
 
 
 def reciprocal(largest: np.ndarray) -> np.ndarray:

@@ -31,6 +31,7 @@ from mrsa_gym.simulator.arrays import Arrays
 from mrsa_gym.simulator.networks import Networks
 from mrsa_gym.simulator.stock import Stock
 from mrsa_gym.simulator.streams import Randoms, Streams
+from mrsa_gym.simulator.traces import bytes_of_trace, take_records
 from mrsa_gym.uplinks.base import Block
 
 # Made once, since numpy takes longer to interpret a type than to allocate an array.
@@ -57,8 +58,13 @@ class Simulator:
         purpose: PurposeLike = None,
         stock: int = 1,
         counts_delays: bool = False,
+        traced: int = 0,
     ) -> None:
-        """At least `stock` slots of traffic are drawn at a time."""
+        """At least `stock` slots of traffic are drawn at a time.
+
+        It keeps the records of `traced` slots, after which they must be taken.
+        """
+        self.traced = traced
         self.purpose = None if purpose is None else Purpose.of(purpose)
         self._is_for_learning = self.purpose in (None, Purpose.TRAINING)
         self.envs, self.autoreset = values.whole("num_envs", envs, 1, limits.ENVS), autoreset
@@ -77,11 +83,17 @@ class Simulator:
         relays, senses = network.relays, len(self.features.senses)
         traffic_bytes = (slots + 1) * (relays * (1 + 4 * senses) + 3)
         self._other_bytes = traffic_bytes + 4 * relays * len(self.features.names)
+        if traced:
+            self._other_bytes += 8 * (slots + 1) * relays
+            self._other_bytes += bytes_of_trace(allocation.most_packets(whole), relays, traced)
         allocation.check_memory(whole, self.envs, self._other_bytes)
-        self._stock = Stock(feed, slots, (self.envs, relays, senses), network.sensing > 0)
+        shape = self.envs, relays, senses
+        self._stock = Stock(feed, slots, shape, network.sensing > 0, keeps_ids=traced > 0)
         self.block, self.regimes = self._stock.block, self._stock.regimes
 
-        allocated = allocation.allocate(whole, self.envs, self._stock, autoreset, counts_delays)
+        allocated = allocation.allocate(
+            whole, self.envs, self._stock, autoreset, counts_delays, traced
+        )
         self._arrays = Arrays(whole, self._stock, *allocated)
         self._arrays.write(np.arange(self.envs), network._ends[:1], self.networks.values)
         self._streams = Streams(self._stock, self.state.envs, is_record=uplink.length is not None)
@@ -207,6 +219,10 @@ class Simulator:
         slots = min(most, self._steps_in_stock)
         self._steps_in_stock -= slots
         return slots
+
+    def take_records(self) -> np.ndarray:
+        assert self.state.trace
+        return take_records(self.state.trace)
 
     def upcoming(self, most: int) -> Block:
         """The traffic of up to `most` next slots, for environments that were all reset together."""

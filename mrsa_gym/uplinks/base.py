@@ -21,10 +21,11 @@ class Traffic(NamedTuple):
 
     Attributes:
         packets: (slots, relays) whole numbers, with -1 where a relay decoded nothing. Within a
-            slot, equal numbers are the same packet.
+            slot, equal numbers are the same packet. A trace gives the number as the packet's `id`.
         sensed: For each name in `Uplink.senses`, (slots, relays) readings, or (slots, 1) if all
             agree. Give a relay only what it could measure.
-        senders: (slots,) how many users sent. It is optional, and only rendering uses it.
+        senders: (slots,) how many users sent. It is optional, and serves the loss rate and
+            rendering.
     """
 
     packets: np.ndarray
@@ -69,7 +70,7 @@ class Uplink(abc.ABC):
         uplink = copy.copy(self)
         random = np.random.default_rng(first_seed(Purpose.TUNING, 0))
         uplink.start(random, relays)
-        return checked_block(uplink, random, uplink.length or SAMPLE_SLOTS, relays)
+        return checked_draw(uplink, random, uplink.length or SAMPLE_SLOTS, relays)[0]
 
     def added_throughput(self, relays: int) -> np.ndarray:
         """(relays,) packets per slot that each relay decodes and no earlier relay does."""
@@ -95,8 +96,10 @@ class Block(NamedTuple):
         )
 
 
-def checked_block(uplink: Uplink, random: np.random.Generator, slots: int, relays: int) -> Block:
-    """Draw from an uplink, and refuse whatever the kernel could not read safely."""
+def checked_draw(
+    uplink: Uplink, random: np.random.Generator, slots: int, relays: int
+) -> tuple[Block, np.ndarray]:
+    """Traffic and its packets' numbers. Whatever the kernel could not read safely is refused."""
     name = f"{type(uplink).__name__}.draw"
     traffic = uplink.draw(random, slots, relays)
     if not isinstance(traffic, Traffic):
@@ -122,7 +125,7 @@ def checked_block(uplink: Uplink, random: np.random.Generator, slots: int, relay
     senders = np.full(slots, -1) if traffic.senders is None else np.asarray(traffic.senders)
     if senders.shape != (slots,):
         raise InputError(f"{name} must give senders with shape (slots,), not {senders.shape}")
-    return Block(np.where(packets >= 0, first, -1).astype(np.int8), sensed, senders)
+    return Block(np.where(packets >= 0, first, -1).astype(np.int8), sensed, senders), packets
 
 
 class Feed:
@@ -150,10 +153,14 @@ class Feed:
         """Give these environments new parameters, if the uplink's `Kind` names any."""
         raise NotImplementedError
 
-    def fill(self, block: Block, regimes: np.ndarray, chosen: np.ndarray) -> None:
+    def fill(
+        self, block: Block, regimes: np.ndarray, chosen: np.ndarray, ids: np.ndarray | None = None
+    ) -> None:
         """Write the `chosen` environments' next slots into `block`, a multiple of `slots` long."""
         for env in np.flatnonzero(chosen).tolist():
             for first in range(0, len(block.heard), self.slots):
-                drawn = checked_block(*self._running[env], self.slots, self._relays)
+                drawn, packets = checked_draw(*self._running[env], self.slots, self._relays)
                 for target, source in zip(block, drawn, strict=True):
                     target[first : first + self.slots, env] = source
+                if ids is not None:
+                    ids[first : first + self.slots, env] = packets

@@ -63,9 +63,15 @@ class OnOffFeed(Feed):
         tables = (with_entries(a, envs, b, count) for a, b in zip(old, new, strict=True))
         self._model = self._model._replace(tables=Tables(*tables))
 
-    def fill(self, block: Block, regimes: np.ndarray, chosen: np.ndarray) -> None:
+    def fill(
+        self, block: Block, regimes: np.ndarray, chosen: np.ndarray, ids: np.ndarray | None = None
+    ) -> None:
         arrays = self._streams, block, regimes if self.switches else None, chosen
         threads.run(_fill, len(chosen), self._model, self._sizes, *arrays)
+        if (
+            ids is not None
+        ):  # Its senders have no names, so these are the numbers that `draw` gives.
+            ids[:, chosen] = block.heard[:, chosen]
 
 
 def _sensed(counts: int, sensing: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from mrsa_baselines.ceilings.hindsight import hindsight
 from mrsa_baselines.ceilings.lagrangian import lagrangian
 from mrsa_baselines.ceilings.shared_past import shared_past
 from mrsa_baselines.ceilings.told_senders import pooled
-from mrsa_baselines.ceilings.upper_bounds import collected_and_capacity, uncoded
+from mrsa_baselines.ceilings.upper_bounds import collected_and_capacity, has_program, uncoded
 from mrsa_baselines.rules.overlaps import told_overlaps
 from mrsa_baselines.rules.program import optimal_plan
 from mrsa_gym import Scenario, Uplink, load_scenario
@@ -34,6 +34,8 @@ def ceiling(scenario: ScenarioLike = "code") -> Ceiling:
     | `shared past`      | the same in streams with few relays and small buffers          |
     | `hindsight`        | streams and frames with up to ten relays; a 95% bound          |
 
+    It bounds the throughput alone: with costs, the best reward lies somewhere below it.
+
     Each has a limit on its work. One that ends in `, cut short` reached it, and is true but looser.
 
     Args:
@@ -54,14 +56,16 @@ def _lowest(scenario: Scenario, log: Uplink | None) -> Ceiling:
     capacity, formulas = collected_and_capacity(scenario)[1], scenario.formulas
     carried, planned = scenario.schedule.most_arriving, None
     if scenario.has_buffers:
-        carried = float(relay_rates(scenario) @ (1 - scenario.schedule.erasures))
+        carried = float(relay_rates(scenario) @ (1 - scenario.schedule.mean_erasures))
         planned = hindsight(scenario)
         if planned and not (formulas or log):
             capacity = carried  # What the relays collect is only an estimate here.
     found = [Ceiling(capacity, "capacity")]
-    if formulas and not scenario.field:
+    if formulas and has_program(scenario) and not scenario.field:
         found += _without_coding(scenario, formulas.switches, carried)
-    elif scenario.schedule.is_lossy and not (scenario.field or scenario.schedule.repeats):
+    elif scenario.schedule.is_lossy and not (
+        formulas or scenario.field or scenario.schedule.repeats
+    ):
         found.append(Ceiling(sent_once(scenario), "sent once"))
     if planned:
         found.append(planned)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mrsa_baselines.rules import contention
-from mrsa_baselines.rules.overlaps import Overlaps, kinds_of
+from mrsa_baselines.rules.overlaps import Overlaps, kinds_of, passing_by_kind
 from mrsa_baselines.rules.program import Sets, members_of
 from mrsa_baselines.theory.forwarding import fill
 from mrsa_gym import Scenario
@@ -38,20 +38,21 @@ def _lowest_cut(scenario: Scenario, collected: float) -> float:
     if decoded[-1] > 0:
         decoded = decoded * (collected / decoded[-1])  # A sample may differ from the traffic met.
     others = 1 - members_of(np.arange(len(decoded)), scenario.relays)
-    carried = relay_rates(scenario) * (1 - scenario.schedule.erasures)
+    carried = relay_rates(scenario) * (1 - scenario.schedule.mean_erasures)
     return float((decoded + others @ carried).min())
 
 
 def _best_links_first(scenario: Scenario) -> float:
     """A budget goes furthest on the links that erase least, while their relays have packets."""
-    decoded = scored_packets(scenario).arrivals[:, 0]
-    arriving = decoded * (1 - scenario.schedule.erasures)
+    packets = scored_packets(scenario)
+    decoded = packets.frequency[:, None] * packets.decoded
+    decoded, arriving = decoded.ravel(), (decoded * passing_by_kind(scenario)).ravel()
     return float(fill(scenario.rate, decoded, arriving) @ arriving) + _noise(scenario)
 
 
 def _reaching(kinds: Overlaps, scenario: Scenario) -> float:
     """How often at least one relay decodes such a kind, and its link does not erase it."""
-    missed = (1 - kinds.decoded * (1 - scenario.schedule.erasures)).prod(axis=1)
+    missed = (1 - kinds.decoded * passing_by_kind(scenario)).prod(axis=1)
     return float(kinds.frequency @ (1 - missed)) + _noise(scenario)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mrsa_baselines.ceilings.effort import Ceiling, named
-from mrsa_baselines.support import BUFFERED, Support
+from mrsa_baselines.support import BUFFERED, DOWNLINK_WEATHER, Support
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation import half_width
 from mrsa_gym.evaluation.match import Match
@@ -13,7 +13,10 @@ from mrsa_gym.kernel.jit import compiled, indices
 from mrsa_gym.seeds import Purpose
 from mrsa_gym.simulator import Simulator
 
-_SUPPORT = Support(BUFFERED, ("downlink_erasure", "feedback", "anonymous", "coder"))
+_SUPPORT = Support(
+    BUFFERED,
+    ("downlink_erasure", "feedback", "anonymous", "coder", "spare_grants", DOWNLINK_WEATHER),
+)
 _MOST_RELAYS = 10  # The work grows as 2 ** relays.
 _RUNS = 32
 _WORK = 2**27  # slots times relays times sets of relays
@@ -48,7 +51,7 @@ def hindsight(scenario: Scenario) -> Ceiling | None:
 def _mean_flow(scenario: Scenario, runs: int, warm_up: int, slots: int) -> float:
     relays, period = scenario.relays, scenario.period
     uplink = scenario.source.for_purpose(Purpose.EVALUATION)
-    plain = scenario.replace(field="none", deadline=None, coder=None)
+    plain = scenario.replace(field="none", deadline=None, coder=None, spare_grants=None)
     simulator = Simulator(plain, runs, purpose=Purpose.EVALUATION, stock=warm_up + slots)
     heard = Match(simulator, Purpose.EVALUATION, 0).simulator.block.heard[1 : 1 + warm_up + slots]
     latest = _LATEST_START // period * period if runs > 1 else 0
@@ -61,7 +64,8 @@ def _mean_flow(scenario: Scenario, runs: int, warm_up: int, slots: int) -> float
     for run, start in enumerate(starts):
         traffic, costs = np.ascontiguousarray(heard[:, run]), np.zeros(2**relays, np.int64)
         part = slice(start, start + len(heard))
-        staying, leaving = _capacities(scenario, grants[part], room[part], random)
+        regimes = simulator.regimes[1 : 1 + len(heard), run]
+        staying, leaving = _capacities(scenario, grants[part], room[part], regimes, random)
         _cheapest_cuts(traffic, staying, leaving, costs, cuts[run])
         collected[run] = np.count_nonzero(traffic[warm_up:] == np.arange(relays)) / slots
     flows = (cuts[:, -1] - (cuts[:, warm_up - 1] if warm_up else 0)) / slots
@@ -77,14 +81,19 @@ def _mean_flow(scenario: Scenario, runs: int, warm_up: int, slots: int) -> float
 
 
 def _capacities(
-    scenario: Scenario, grants: np.ndarray, room: np.ndarray, random: np.random.Generator
+    scenario: Scenario,
+    grants: np.ndarray,
+    room: np.ndarray,
+    regimes: np.ndarray,
+    random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """(slots, relays) what a relay can pass to the sink, and what it can hold.
 
     The planner knows the downlink's erasures in advance too, which is more than any feedback.
     """
-    if scenario.schedule.is_lossy:
-        grants = random.binomial(grants, 1 - scenario.schedule.erasures)
+    if (downlink := scenario.schedule).is_lossy:
+        erasures = downlink.erasures_by_regime[regimes if downlink.has_weather else 0]
+        grants = random.binomial(grants, 1 - erasures)
     sent, held, period = np.minimum(grants, room), room.copy(), scenario.period
     if scenario.in_frames:  # Nothing is carried over a frame's end.
         held[period - 1 :: period] = sent[period - 1 :: period]

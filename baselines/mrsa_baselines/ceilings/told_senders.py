@@ -20,7 +20,7 @@ def best_sets(slots: Overlaps) -> float:
     """The optimum on a contended downlink. Only a class with several kinds needs a search."""
     classes = slots.classes[:, 0]
     is_alone = np.bincount(classes)[classes] == 1
-    alone, mixed = _only(slots, is_alone), _only(slots, ~is_alone & slots.decoded.any(axis=1))
+    alone, mixed = slots.only(is_alone), slots.only(~is_alone & slots.decoded.any(axis=1))
     reaching = _best_first(alone)
     sizes = range(1, reaching.shape[1] + 1)
     best = np.max([contention.none_and_one(reaching[:, :size])[1] for size in sizes], axis=0)
@@ -30,11 +30,3 @@ def best_sets(slots: Overlaps) -> float:
 
 def _best_first(overlaps: Overlaps) -> np.ndarray:
     return np.sort(overlaps.reaching, axis=1)[:, ::-1]
-
-
-def _only(overlaps: Overlaps, kinds: np.ndarray) -> Overlaps:
-    return overlaps._replace(
-        frequency=overlaps.frequency[kinds],
-        decoded=overlaps.decoded[kinds],
-        classes=overlaps.classes[kinds],
-    )

@@ -10,14 +10,17 @@ from mrsa_baselines.ceilings.told_senders import best_sets
 from mrsa_baselines.rules import contention
 from mrsa_baselines.rules.overlaps import told_overlaps
 from mrsa_baselines.rules.program import optimal_plan
-from mrsa_baselines.support import CONTENDED, ORTHOGONAL, Support, is_papers_model
+from mrsa_baselines.support import CONTENDED, DOWNLINK_WEATHER, ORTHOGONAL, Support, is_papers_model
 from mrsa_baselines.theory import optimal_sfp
 from mrsa_gym import Scenario, load_scenario
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.seeds import Purpose
 
 # Names only add to what relays can do, so a bound for named ones holds for nameless ones.
-_SUPPORT = Support(ORTHOGONAL + CONTENDED, ("downlink_erasure", "feedback", "anonymous", "coder"))
+_SUPPORT = Support(
+    ORTHOGONAL + CONTENDED,
+    ("downlink_erasure", "feedback", "anonymous", "coder", "spare_grants", DOWNLINK_WEATHER),
+)
 
 
 class Bounds(NamedTuple):
@@ -28,8 +31,8 @@ class Bounds(NamedTuple):
     paper's model, at its split or an equal one, that is min(R, S_ul)."""
     uncoded: float | None
     """The most that relays deliver without coding, with unbounded buffers and a free split. Under
-    weather they are told the regime. None on an uplink without formulas, or if the linear program
-    is too large."""
+    weather they are told the regime. None on an uplink without formulas, if the linear program
+    is too large, or if packets wait for a downlink that has weather."""
 
 
 def bounds(scenario: ScenarioLike = "code") -> Bounds:
@@ -63,8 +66,14 @@ def collected_and_capacity(scenario: Scenario) -> tuple[float, float]:
     return collected, capacity(scenario, collected)
 
 
+def has_program(scenario: Scenario) -> bool:
+    """A packet that waits can outlast an outage, which the linear program does not allow for."""
+    waits_for_weather = scenario.has_buffers and scenario.schedule.has_weather
+    return scenario.formulas is not None and not waits_for_weather
+
+
 def uncoded(scenario: Scenario) -> float | None:
-    if not scenario.formulas:
+    if not has_program(scenario):
         return None
     if is_papers_model(scenario):
         optimum = optimal_sfp(scenario.rate, scenario.relays, scenario.sensing, *scenario.channel)

@@ -11,10 +11,10 @@ from mrsa_baselines.exact.windows import fair_window, smooth_weights
 from mrsa_baselines.rules import contention
 from mrsa_baselines.rules.classes import classes_of
 from mrsa_baselines.rules.overlaps import kinds_of, overlaps_of
-from mrsa_baselines.support import Support
+from mrsa_baselines.support import DOWNLINK_WEATHER, Support
 from mrsa_gym import CODE, DROP, FORWARD, Features, InputError
 from mrsa_gym.kernel.state import GRANT
-from mrsa_gym.policies import Policy, has_memory, is_centralised, scenario_for
+from mrsa_gym.policies import Policy, Team, as_policy, has_memory, is_centralised, scenario_for
 from mrsa_gym.policies.padding import Padded
 from mrsa_gym.scenario import Scenario
 from mrsa_gym.scenario.loading import ScenarioLike
@@ -22,7 +22,8 @@ from mrsa_gym.scenario.split import rate_units
 from mrsa_gym.simulator import Simulator
 
 _SUPPORT = Support(
-    ("stream", "average", "aloha"), ("downlink_erasure", "feedback", "anonymous", "coder")
+    ("stream", "average", "aloha"),
+    ("downlink_erasure", "feedback", "anonymous", "coder", "spare_grants", DOWNLINK_WEATHER),
 )
 MOST_STATES = 20_000
 LONGEST_QUEUE = 100
@@ -63,6 +64,8 @@ def exact_throughput(policy: Policy, scenario: ScenarioLike, *, quick: bool = Fa
     """
     scenario = scenario_for(policy, scenario)
     check_scenario(scenario)
+    if isinstance(as_policy(policy), Team):
+        raise NoExactValue("it is a team")
     if has_memory(policy):
         raise NoExactValue("it has memory")
     if is_centralised(policy, scenario):

@@ -19,14 +19,19 @@ class Overlaps(NamedTuple):
     classes: np.ndarray  # (kinds, relays) the class in which each relay would see it
     class_count: int
     prior: float = 0  # packets per slot that pull a rare class's gain towards its relay's mean
-    arriving: np.ndarray | float = 1.0  # (relays,) the chance that a packet taken reaches the sink
+    # (kinds, relays) or (relays,) the chance that a packet taken reaches the sink
+    arriving: np.ndarray | float = 1.0
     attempts: np.ndarray | float = 1.0  # (relays,) the transmissions that it takes
 
     def through(self, scenario: Scenario) -> "Overlaps":
-        """With the erasures of the scenario's downlink, which cost either packets or attempts."""
-        passing = 1 - scenario.schedule.erasures
-        if not scenario.schedule.repeats:
-            return self._replace(arriving=passing)
+        """With the erasures of the scenario's downlink, which cost either packets or attempts.
+
+        Under weather, a packet that is sent once meets the regime that it came in.
+        """
+        downlink = scenario.schedule
+        passing = 1 - downlink.mean_erasures
+        if not downlink.repeats:
+            return self._replace(arriving=passing_by_kind(scenario))
         is_dead = passing == 0
         attempts = 1 / np.where(is_dead, 1, passing)
         return self._replace(arriving=np.where(is_dead, 0.0, 1.0), attempts=attempts)
@@ -53,9 +58,16 @@ class Overlaps(NamedTuple):
         return np.array([self.by_class(relay) for relay in range(self.decoded.shape[1])])
 
     def without_rare_kinds(self) -> "Overlaps":
-        kept = self.frequency * self.decoded.max(1) > 1e-6
-        frequency, decoded, classes = self.frequency[kept], self.decoded[kept], self.classes[kept]
-        return self._replace(frequency=frequency, decoded=decoded, classes=classes)
+        return self.only(self.frequency * self.decoded.max(1) > 1e-6)
+
+    def only(self, kinds: np.ndarray) -> "Overlaps":
+        """Those of a mask."""
+        return self._replace(
+            frequency=self.frequency[kinds],
+            decoded=self.decoded[kinds],
+            classes=self.classes[kinds],
+            arriving=np.broadcast_to(self.arriving, self.decoded.shape)[kinds],
+        )
 
     def by_class(self, relay: int, weights: np.ndarray | float = 1) -> np.ndarray:
         """(..., classes) the packets per slot that a relay decodes, times (..., kinds) weights."""
@@ -76,7 +88,7 @@ class Overlaps(NamedTuple):
         """(..., classes) what a relay adds to the other rows of `table` by taking each class."""
         missed = 1 - self.passed_on(table)
         missed[..., relay] = 1
-        arriving = np.broadcast_to(self.arriving, missed.shape[-1])[relay]
+        arriving = np.broadcast_to(self.arriving, self.decoded.shape)[:, relay]
         worth = self.by_class(relay, arriving * missed.prod(-1))
         if self.prior and (cost := self.by_class(relay)).any():
             mean = worth.sum(-1, keepdims=True) / cost.sum()
@@ -113,6 +125,15 @@ def kinds_of(formulas: Formulas) -> Kinds:
         frequency.ravel(),
         np.concatenate(decoded.swapaxes(1, 2)),
     )
+
+
+def passing_by_kind(scenario: Scenario) -> np.ndarray:
+    """The chance that a link passes a packet that is sent at once: (relays,), and under a
+    downlink's weather (kinds, relays)."""
+    passing = 1 - scenario.schedule.erasures_by_regime
+    if not (scenario.schedule.has_weather and scenario.formulas):
+        return passing[0]
+    return passing[kinds_of(scenario.formulas).regime]
 
 
 def told_overlaps(scenario: Scenario) -> Overlaps:

@@ -29,7 +29,7 @@ def rlc(scenario: Scenario, frame: int | None = None) -> Entry:
         buffer=frame,
         field=scenario.field or 2,
         deadline=None,
-        price=None,
+        price=scenario.price if scenario.has_buffers else None,
         coder=None,
     )
     memory = frame if scenario.in_frames else min(frame, math.ceil(frame * fastest - 1e-9))

@@ -12,7 +12,7 @@ import numpy as np
 from mrsa_baselines.exact import throughput as exact
 from mrsa_gym import Scenario
 from mrsa_gym.evaluation.match import Match
-from mrsa_gym.evaluation.measuring import SampleSize
+from mrsa_gym.evaluation.measuring import SampleSize, rewards_of
 from mrsa_gym.kernel.state import COUNTERS
 from mrsa_gym.policies import Policy, has_memory
 from mrsa_gym.seeds import Purpose
@@ -21,8 +21,9 @@ from mrsa_gym.simulator import Simulator
 Point = TypeVar("Point")
 Move = Callable[[Point], Point | None]  # None where it would change nothing
 Estimates = Iterator[np.ndarray]
-"""Ever better estimates of a throughput, each with an entry for each environment."""
+"""Ever better estimates of a scenario's objective, each with an entry for each environment."""
 
+_DELIVERED = COUNTERS.index("delivered")
 _SLOTS, _ENVS = 400_000, 32
 _SLOTS_OF_RECORD = 40_000  # More rounds of the same traffic would say little.
 _STAGES = 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1  # of the slots
@@ -43,6 +44,7 @@ class Evaluator:
         More `envs` make shorter runs, for rules whose start can go wrong.
         """
         self._scenario, self._envs = scenario, envs
+        simulate |= scenario.objective == "reward"  # Only a throughput has exact values.
         self._is_exact = not simulate and exact.state_count(scenario) <= _MOST_EXACT_STATES
 
     def __call__(self, policy: Policy) -> Estimates:
@@ -59,10 +61,12 @@ class Evaluator:
     def _simulated(self, policy: Policy) -> Estimates:
         match, (warm_up, *ends) = self._traffic
         match.start(policy).totals(warm_up)
-        delivered = np.zeros(match.simulator.envs)
+        earned = np.zeros(match.simulator.envs)
         for start, end in itertools.pairwise([0, *ends]):
-            delivered += match.totals(end - start)[:, COUNTERS.index("delivered")]
-            yield delivered / end
+            totals = match.totals(end - start)
+            is_by_reward = self._scenario.objective == "reward"
+            earned += rewards_of(totals, self._scenario) if is_by_reward else totals[:, _DELIVERED]
+            yield earned / end
 
     @functools.cached_property
     def _traffic(self) -> tuple[Match, list[int]]:

@@ -36,7 +36,7 @@ def starving(scenario: Scenario, sfp: Evaluation, size: SampleSize, seed: int) -
     if not scenario.has_buffers:
         return None
     overlaps, rates = overlaps_of(scenario, UNSENSED), relay_rates(scenario)
-    needs = overlaps.costs[:, 0] * (scenario.schedule.erasures < 1)
+    needs = overlaps.costs[:, 0] * (scenario.schedule.mean_erasures < 1)
     if not needs.any() or (needs >= (1 - _LEAST_SPARE) * rates).all():
         return None
     split = _split_text(needs)
