@@ -70,7 +70,7 @@ class PerRelay(Layered):
     def step(self, actions: Any) -> Step:
         """Play one slot, with one of `actions` for each relay."""
         rows, rewards, *ends, info = self.env.step(self._by_network("actions", actions))
-        rewards = checked_rewards(rewards, self.env.num_envs, self._relays)
+        rewards = _checked_rewards(rewards, self.env.num_envs, self._relays)
         rewards = rewards.flatten() if rewards.ndim > 1 else rewards[self._network_of]
         terminated, truncated = (each[self._network_of] for each in ends)
         info = self._repeated(info)
@@ -107,7 +107,8 @@ class ShapedReward(Layered):
     The term is the change in the packets that can still arrive, less the packets collected. The
     first part telescopes and no action changes the second, so the best policy is the same; but a
     wrong action shows at once, and the randomness of the uplink does not show at all. The plain
-    reward becomes minus the packets lost in a slot, and a reward of your own keeps what it adds.
+    reward becomes minus the packets lost in a slot. Costs, and a reward of your own, keep what they
+    add. Where each relay has a reward of its own, each gets the whole term.
 
     `env` comes from `gymnasium.make_vec`, with or without wrappers. Those that rescale the reward
     go around this one. `RecordEpisodeStatistics` goes beneath it, so that its returns stay plain.
@@ -117,6 +118,7 @@ class ShapedReward(Layered):
             effect from the next step. The scenario's own is `unwrapped.price`, which is the one
             that `set_attr` and `get_attr` mean. When it changes, this one follows.
         hidden: The networks' `state()` after the last step, for a centralised critic.
+        unshaped: The rewards of the last step, as `env` gave them.
     """
 
     price = 0.0  # This one is the wrapper's own, and is not passed on.
@@ -127,6 +129,7 @@ class ShapedReward(Layered):
         super().__init__(env)
         self._networks = networks
         self.price = self._plain_price = networks.scenario.price or 0.0
+        self._relays = networks.scenario.relays * networks.num_envs // self.num_envs  # in each env
         self._ended = np.zeros(self.num_envs, bool)
         self._network_of = np.arange(self.num_envs) // (self.num_envs // networks.num_envs)
 
@@ -140,9 +143,9 @@ class ShapedReward(Layered):
     def step(self, actions: Any) -> Step:
         rows, rewards, terminated, truncated, info = self.env.step(actions)
         usage.note_shaped_reward()
+        self.unshaped = _checked_rewards(rewards, self.num_envs, self._relays)
         # Transposed, so that the term reaches each relay's reward, if each has one.
-        relays = self._networks.scenario.relays * self._networks.num_envs // self.num_envs
-        shaped = checked_rewards(rewards, self.num_envs, relays).T - self._cost(info)
+        shaped = self.unshaped.T - self._cost(info)
         if "final_info" in info:
             shaped -= self._cost(info["final_info"])
         before, self._stranded = self._stranded, self._look()
@@ -165,7 +168,7 @@ class ShapedReward(Layered):
         return self.hidden[:, _STRANDED][self._network_of]
 
 
-def checked_rewards(rewards: Any, envs: int, relays: int) -> np.ndarray:
+def _checked_rewards(rewards: Any, envs: int, relays: int) -> np.ndarray:
     """Of a wrapper beneath: one for each environment, or for each of its relays."""
     if (array := np.asarray(rewards)).shape not in [(envs,), (envs, relays)]:
         raise InputError(

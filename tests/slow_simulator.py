@@ -16,6 +16,8 @@ GRANT = 10**9
 class Packet:
     slot: int
     payload: bytes
+    id: int = 0
+    heard_by: int = 0
     mixed: bool = False  # The sink has an equation with it.
 
 
@@ -74,10 +76,13 @@ class SlowSimulator:
             return 0
         return (slot + 1) * relay.rate // GRANT - (slot + 1 - self.frame) * relay.rate // GRANT
 
-    def step(self, decoded, actions):
-        """`decoded` has a packet's number, or -1, for each relay."""
-        self.count = collections.Counter()
-        new = {number: Packet(self.slot, self.bytes.randbytes(3)) for number in set(decoded) - {-1}}
+    def step(self, decoded, actions, regime=0):
+        """`decoded` has a packet's number, or -1, for each relay. `ended` then has the records."""
+        self.count, self.ended, self.regime = collections.Counter(), [], regime
+        new = {n: Packet(self.slot, self.bytes.randbytes(3), n) for n in set(decoded) - {-1}}
+        for k, number in enumerate(decoded):
+            if number >= 0:
+                new[number].heard_by += 2**k
         self.pending |= set(new.values())
         wanted = set()
         for relay, number, action in zip(self.relays, decoded, actions, strict=True):
@@ -93,7 +98,8 @@ class SlowSimulator:
         self.expire()
         self.count["pending"] = len(self.pending)
         self.slot += 1
-        return self.count["delivered"] - (self.scenario.price or 0) * self.count["sent"], self.count
+        reward = self.count["delivered"] - (self.scenario.price or 0) * self.count["sent"]
+        return reward - self.scenario.delay_cost * self.count["delay"], self.count
 
     def held(self):
         return {packet for relay in self.relays for packet in (*relay.queue, *relay.coded)}
@@ -137,6 +143,8 @@ class SlowSimulator:
     def is_erased(self, k, number):
         """Transmission `number` of relay k in this slot."""
         erasure = self.scenario.downlink_erasure
+        if self.scenario.regimes and len(self.scenario.regimes[self.regime]) == 3:
+            erasure = self.scenario.regimes[self.regime][2]
         slot = self.slots_drawn + self.slot + 1
         stream = split_mix(2**64 - 1 - self.key, slot * len(self.relays) + k)
         chance = erasure[k] if isinstance(erasure, tuple) else erasure
@@ -150,14 +158,15 @@ class SlowSimulator:
             relay.reply = None
             at_once = downlink in ("average", "aloha")
             for number in range(len(relay.queue) if at_once else self.grants(relay, self.slot)):
-                if not relay.in_use:
+                rests = self.scenario.spare_grants == "rest" and not relay.uncovered
+                if not relay.in_use or (rests and not relay.queue):
                     self.count["idle_grants"] += 1
                     continue
                 failure = "erased" if self.is_erased(k, number) else "collided" if jammed else None
                 self.count["sent"] += 1
                 relay.reply = "nack" if failure else "ack"
                 if not failure:
-                    self.receive(self.transmit(relay))
+                    self.receive(self.transmit(relay), k)
                     self.lose("overflowed", self.untraceable())
                     continue
                 self.count[failure] += 1
@@ -179,7 +188,7 @@ class SlowSimulator:
         relay.limit_counts()
         return oldest
 
-    def receive(self, sent):
+    def receive(self, sent, sender):
         if self.decoder:
             rank = self.decoder.rank
             recovered = self.decoder.receive(sent)
@@ -193,6 +202,7 @@ class SlowSimulator:
             if packet in self.pending:
                 self.pending.remove(packet)
                 self.count.update(delivered=1, delay=self.slot - packet.slot)
+                self.note(packet, "delivered", sender)
         self.count["duplicate"] += not useful
 
     def expire(self):
@@ -222,3 +232,8 @@ class SlowSimulator:
     def lose(self, cause, packets):
         self.count[cause] += len(packets)
         self.pending -= packets
+        for packet in packets:
+            self.note(packet, cause, -1)
+
+    def note(self, packet, fate, sender):
+        self.ended.append((packet.id, packet.slot, self.slot, fate, packet.heard_by, sender))

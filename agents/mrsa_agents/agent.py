@@ -40,7 +40,8 @@ class Agent:
         encoder: Turns a relay's row into the network's inputs.
         weights: The arrays of the network, by name.
         origin: As far as known: `scenario`, `seed`, `steps`, `command`, what it `started_from`, the
-            step that it `took_memory_at`, the rule that it `fell_back_on`, and a `learned_split`.
+            step that it `took_memory_at`, the rule that it `fell_back_on`, a `learned_split`, and
+            the name of a `wrapper`.
         fallback: The rule that decides in place of the network, if training did not beat it.
         stateless: The rule that answers a call without a state, if a second try gave it memory.
     """
@@ -105,9 +106,10 @@ class Agent:
             return {}
         now, unsaid = OPTIONS | scenario.to_dict(), ["horizon", *self.scenario_changes]
         unsaid += [key for key in PARAMETERS if _holds(trained.get(key), key, scenario)]
+        own_reward = {"wrapper": self.origin.get("wrapper")}
         return {
             key: "none" if value is None else value
-            for key, value in (OPTIONS | trained).items()
+            for key, value in (OPTIONS | trained | own_reward).items()
             if value != now.get(key) and key not in unsaid
         }
 

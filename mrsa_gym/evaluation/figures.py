@@ -246,6 +246,8 @@ def objective_samples(measured: Evaluation, scenario: Scenario) -> np.ndarray:
 FIGURES: dict[str, Figure] = {
     field.name: field.metadata["figure"] for field in dataclasses.fields(Evaluation)
 }
+SAMPLES = "samples", "reward_samples"
+"""They are not stored."""
 INTERVALS: dict[str, str] = {
     name.removesuffix("ci95").rstrip("_") or "throughput": name
     for name in FIGURES

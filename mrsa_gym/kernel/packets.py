@@ -49,7 +49,7 @@ def deliver(world: World, index: int) -> None:
 
 @inlined
 def release(world: World, index: int, fate: int) -> None:
-    """Recycle the record if nothing refers to it. A packet that the sink lacks then meets `fate`."""
+    """Recycle the record if nothing refers to it. Unless it is known, it then meets `fate`."""
     packet = world.packets[index]
     if packet.queued | packet.pooled | packet.role:
         return

@@ -19,8 +19,8 @@ class Player:
         policy: A function from rows of shape (n, features) to action probabilities of shape
             (n, actions), such as an agent or a baseline. A policy with memory also has
             `initial_state(n)`, and maps `(rows, state)` to `(probabilities, state)`. The state is
-            an array, or tuples and dicts of arrays. A list with one policy for each relay is a team:
-            each member is shown only its own relay's rows, unless its `centralised` is True.
+            an array, or tuples and dicts of arrays. A list with one policy for each relay is a
+            team: each member is shown only its own relay's rows, unless its `centralised` is True.
         seed: Seeds the draws of actions. By default they differ from run to run.
 
     Call the player with each observation of an environment, and `reset` it when episodes end.

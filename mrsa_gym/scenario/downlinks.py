@@ -127,9 +127,7 @@ class Downlink:
     def erasures(self) -> np.ndarray:
         """(relays,) for formulas that take each link as the same in all slots."""
         if self.has_weather:
-            raise InputError(
-                "this formula was not made for a downlink that changes with the regime"
-            )
+            raise InputError("this formula was not made for a downlink with weather")
         return self.erasures_by_regime[0]
 
     @property

@@ -66,7 +66,7 @@ def _formulas(settings: Settings) -> Formulas:
 KIND = Kind(
     keys={
         "regimes": "[load, erasure] of each regime, as in [[0.5,0.05],[0.5,0.8]] (the default); "
-        "a third entry is its downlink erasure, and an erasure may be a list with one for each relay",
+        "a third entry is its downlink erasure, and each erasure may be a list, by relay",
         "dwell": "mean slots for which a regime holds (default 500)",
     },
     check=_check,

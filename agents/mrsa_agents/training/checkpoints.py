@@ -21,6 +21,7 @@ class CurvePoint(NamedTuple):
     rate_used: float
     price: float | None
     started_from: str
+    reward: float | None = None  # before any shaping; None in the runs of earlier releases
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,11 +1,11 @@
 """Training for relays that must sort out who sends, from their feedback alone."""
 
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.training.view import TrainingView
 from mrsa_gym.features import DECODED
-from mrsa_gym.vector_env import RelayVectorEnv
 
 EPISODE = 1024  # slots
 
@@ -23,7 +23,7 @@ class EpisodicView(TrainingView):
         thinned_share: The chance that an episode which starts now draws how many relays take part.
     """
 
-    def __init__(self, env: RelayVectorEnv, encoder: Encoder, seed: int) -> None:
+    def __init__(self, env: VectorEnv, encoder: Encoder, seed: int) -> None:
         super().__init__(env, encoder, shaped=False)
         self.thinned_share = 0.0
         self._random = np.random.default_rng(seed)

@@ -39,8 +39,8 @@ class Hyperparameters:
     )
     gamma: float | None = _key(
         None,
-        "discount (default 0.999 with buffers; without, 0, and from half-way on 0.99 if collisions "
-        "are fed back)",
+        "discount (default 0.999 with buffers; without, 0, or 0.95 under a wrapper, and from "
+        "half-way on 0.99 if collisions are fed back)",
     )
     gae_lambda: float = _key(0.95, "λ of the advantage estimate, which falls to 0.7 of this")
     head_start: float = _key(0.05, "share of a stage in which only the critic learns")
@@ -113,7 +113,7 @@ class Hyperparameters:
         past_tells = hears_collisions(scenario) or not scenario.has_paper_uplink
         return scenario.anonymous and not scenario.has_buffers and past_tells
 
-    def discount(self, scenario: Scenario) -> float:
+    def discount(self, scenario: Scenario, own_reward: bool = False) -> float:
         if self.gamma is not None:
             return self.gamma
         if scenario.has_buffers:
@@ -122,7 +122,8 @@ class Hyperparameters:
         if hears_collisions(scenario) and self.remembers(scenario):
             # Ending a silence pays for long. At 0, some networks would stay silent for good.
             return 0.99
-        return 0  # No action outlasts its slot.
+        # No action outlasts its slot, but a user's wrapper may remember one.
+        return 0.95 if own_reward else 0
 
 
 def hears_collisions(scenario: Scenario) -> bool:

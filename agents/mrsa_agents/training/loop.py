@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import torch
+from gymnasium.vector import VectorEnv
 
 from mrsa_agents.encoding import Encoder
 from mrsa_agents.training.checkpoints import Progress
 from mrsa_agents.training.critics import Columns
 from mrsa_agents.training.episodes import EpisodicView
 from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.own_reward import OnlyReward, Wrapper, wrapped
 from mrsa_agents.training.plan import SCRATCH, Stage
 from mrsa_agents.training.ppo import RelayPPO
 from mrsa_agents.training.view import TrainingView
@@ -29,6 +31,7 @@ class Stretch(NamedTuple):
     throughput: float
     rate_used: float
     price: float | None
+    reward: float
 
 
 class StageLearner:
@@ -42,10 +45,14 @@ class StageLearner:
         stage: Stage,
         seed: int,
         start: Progress,
+        wrapper: Wrapper | None = None,
     ) -> None:
         self.encoder, self._settings, self._fixed_price = encoder, settings, start.price
         envs, endless = settings.shape[0], scenario.replace(horizon=limits.HORIZON)
-        env = RelayVectorEnv(envs, endless, autoreset_mode="Disabled", purpose=Purpose.TRAINING)
+        env: VectorEnv = RelayVectorEnv(
+            envs, endless, autoreset_mode="Disabled", purpose=Purpose.TRAINING, trace=bool(wrapper)
+        )
+        env = OnlyReward(wrapped(env, wrapper)) if wrapper else env
         self._view = view = (
             EpisodicView(env, encoder, seed + start.steps)
             if stage.episodic
@@ -82,6 +89,7 @@ class StageLearner:
             throughput=view.totals["delivered"] / steps,
             rate_used=view.totals["sent"] / steps,
             price=view.multiplier.value if view.multiplier else self._fixed_price,
+            reward=view.totals["reward"] / steps,
         )
 
     def _anneal(self, stage: Stage, done: float) -> None:

@@ -52,7 +52,7 @@ def _without_effect(scenario: Scenario, settings: Hyperparameters, plan: Trainin
             "setting and reads no log can try again with memory"
         )
         yield "extra_steps", reason
-    if settings.discount(scenario) == 0:
+    if plan.stages[0].discount == 0:
         yield "gae_lambda", "gamma is 0, so no later slot counts"
     elif settings.shape[1] == 1:
         yield "gae_lambda", "a rollout has only one slot"

@@ -37,8 +37,14 @@ class TrainingPlan(NamedTuple):
     meets_budget: bool = False  # Selection shifts the logit of forwarding to meet the budget.
 
 
-def plan_of(scenario: Scenario, settings: Hyperparameters) -> TrainingPlan:
-    """Everything that a run does follows from this."""
+def plan_of(
+    scenario: Scenario, settings: Hyperparameters, own_reward: bool = False
+) -> TrainingPlan:
+    """Everything that a run does follows from this.
+
+    No rule is made for a user's `own_reward`, and nothing but training measures it. So such a run
+    has one stage, and keeps its last actor.
+    """
     steps = settings.steps
     start = SCRATCH if settings.start == "auto" else settings.start
     memory = settings.remembers(scenario)
@@ -52,7 +58,7 @@ def plan_of(scenario: Scenario, settings: Hyperparameters) -> TrainingPlan:
         start=start,
         end=settings.in_whole_rollouts(steps),
         memory=memory,
-        discount=settings.discount(scenario),
+        discount=settings.discount(scenario, own_reward),
         # A collision shows at once. Shaping would only add the noise of what the relays collected.
         shaped=not scenario.schedule.is_contended,
         episodic=episodic,
@@ -66,6 +72,8 @@ def plan_of(scenario: Scenario, settings: Hyperparameters) -> TrainingPlan:
         return TrainingPlan([learn])
     if not scenario.has_buffers:
         return TrainingPlan([learn], meets_budget=scenario.has_budget and settings.keep_budget)
+    if own_reward:
+        return TrainingPlan([learn])
 
     refine = dataclasses.replace(
         learn,

@@ -13,6 +13,7 @@ from mrsa_agents.encoding import Encoder
 from mrsa_agents.training.checkpoints import Checkpoint
 from mrsa_agents.training.hyperparameters import Hyperparameters
 from mrsa_agents.training.notices import notices
+from mrsa_agents.training.own_reward import Wrapper, name_of
 from mrsa_agents.training.plan import SCRATCH, TrainingPlan, plan_of
 from mrsa_agents.training.view import row_width
 from mrsa_baselines.catalogue import parse_name
@@ -36,6 +37,9 @@ class TrainingRun:
     settings: Hyperparameters
     seed: int
     command: str | None = None
+    wrapper: Wrapper | None = None
+    wrapper_name: str | None = None
+    """A folder holds only this, so the wrapper must be given again."""
 
     @classmethod
     def new(
@@ -45,13 +49,21 @@ class TrainingRun:
         seed: int,
         command: str | None = None,
         given: Collection[str] = (),
+        wrapper: Wrapper | None = None,
     ) -> "TrainingRun":
         """What cannot work is refused here, before anything is allocated.
 
         A hyperparameter that cannot take effect gets a warning, if it is among those `given` or is
         not at its default.
         """
-        run = cls(scenario, settings, values.whole("seed", seed, 0, limits.SEED), command)
+        seed, name = values.whole("seed", seed, 0, limits.SEED), None
+        if wrapper is not None:
+            if not callable(wrapper):
+                raise values.refusal("wrapper", "a class or function that wraps an env", wrapper)
+            if settings.learn_split:
+                raise InputError("a split is searched by the plain reward; leave learn_split out")
+            name = name_of(wrapper)
+        run = cls(scenario, settings, seed, command, wrapper, name)
         if settings.learn_split and not scenario.has_buffers:
             raise InputError(f"{scenario.schedule.title} has no fixed split; leave learn_split out")
         if settings.learn_split:
@@ -70,14 +82,35 @@ class TrainingRun:
 
     @property
     def plan(self) -> TrainingPlan:
-        return plan_of(self.scenario, self.settings)
+        return plan_of(self.scenario, self.settings, own_reward=self.wrapper_name is not None)
+
+    def going_on_as(self, asked: "TrainingRun", folder: Path) -> "TrainingRun":
+        """This stored run, with the wrapper and the steps of `asked`. Nothing else may differ."""
+        if self.wrapper_name and not asked.wrapper:
+            raise InputError(
+                f"the run in {folder} learns through the wrapper {self.wrapper_name}; give it "
+                f"again, as in --wrapper my_file:{self.wrapper_name} or train(..., wrapper=...)"
+            )
+        before, after = self._all_settings(), asked._all_settings()
+        for key in before | after:
+            extended = key == "steps" and after[key] > before[key]
+            if after.get(key) != before.get(key) and not extended:
+                raise InputError(
+                    f"the run in {folder} has {key} {before.get(key)}, not {after.get(key)}; "
+                    "leave the change out, or start a new run"
+                )
+        return dataclasses.replace(asked, command=self.command)
+
+    def _all_settings(self) -> dict[str, Any]:
+        own = {"seed": self.seed, "wrapper": self.wrapper_name}
+        return own | self.scenario_settings() | vars(self.settings)
 
     def check_free(self, folder: Path, overwrite: bool) -> None:
         taken = [path for name in (RUN_FILE, *_OWN_FILES) for path in folder.glob(name)]
         if taken and not overwrite:
             raise InputError(
-                f"{folder} already holds a run; go on with --resume, replace it with --overwrite, "
-                "or choose another --out"
+                f"{folder} already holds a run; go on with --resume (in Python, resume=True), "
+                "replace it with --overwrite, or choose another --out"
             )
 
     def create(self, folder: Path) -> None:
@@ -112,6 +145,7 @@ class TrainingRun:
             "seed": self.seed,
             "hyperparameters": vars(self.settings),
             "command": self.command,
+            "wrapper": self.wrapper_name,
             "versions": versions | {"python": platform.python_version()},
         }
         storage.write_json(folder / RUN_FILE, "run", content)
@@ -128,6 +162,7 @@ class TrainingRun:
                 Hyperparameters.of(content["hyperparameters"]),
                 values.whole("seed", content["seed"], 0, limits.SEED),
                 content.get("command"),
+                wrapper_name=content.get("wrapper"),
             )
         except InputError as error:
             raise InputError(f"{folder / RUN_FILE}: {error}") from None

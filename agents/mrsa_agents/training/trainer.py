@@ -80,6 +80,7 @@ class Trainer:
         origin: dict[str, Any] = {"command": run.command} if run.command else {}
         origin |= {"scenario": run.scenario.to_dict(), "seed": run.seed}
         origin |= {"steps": progress.steps, "started_from": progress.started_from}
+        origin |= {"wrapper": run.wrapper_name} if run.wrapper_name else {}
         rules: dict[str, Any] = {}
         if self.stage.start == BEST_RULE:
             origin["took_memory_at"] = progress.started_at
@@ -126,7 +127,9 @@ class Trainer:
         settings, stage, before = self._run.settings, self.stage, self.progress
         steps = min(settings.point_steps, stage.end - before.steps)
         stretch = self._learner.learn(stage, steps, done=before.share_of(stage, ahead=steps / 2))
-        point = CurvePoint(before.steps + steps, *stretch, before.started_from)
+        point = CurvePoint(
+            before.steps + steps, started_from=before.started_from, **stretch._asdict()
+        )
         self._record(steps=point.steps, price=point.price, curve=(*before.curve, point))
         return point
 
@@ -158,7 +161,9 @@ class Trainer:
         run, progress = self._run, self.progress
         encoder = Encoder.of(run.scenario, self.stage.memory, progress.time_share)
         scenario = self._at_split(self._fit)
-        return StageLearner(scenario, encoder, run.settings, self.stage, run.seed, progress)
+        return StageLearner(
+            scenario, encoder, run.settings, self.stage, run.seed, progress, run.wrapper
+        )
 
     def _keep_if_best(self) -> None:
         self._kept = selection.best_so_far(*self._candidates(), self._fit).weights

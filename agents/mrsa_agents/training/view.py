@@ -2,11 +2,11 @@
 
 import collections
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium.spaces import Box
-from gymnasium.vector import VectorWrapper
+from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from mrsa_agents.encoding import Encoder, encode_all
@@ -44,18 +44,19 @@ class TrainingView(VectorWrapper):
 
     def __init__(
         self,
-        env: RelayVectorEnv,
+        env: VectorEnv,
         encoder: Encoder | None = None,
         keep_budget: bool = True,
         shaped: bool = True,
     ) -> None:
-        self._networks, self._shaped = env, ShapedReward(env) if shaped else None
+        self._networks = cast(RelayVectorEnv, env.unwrapped)
+        self._shaped = ShapedReward(env) if shaped else None
         super().__init__(self._shaped or env)
-        self.scenario = scenario = env.scenario
+        self.scenario = scenario = self._networks.scenario
         self.encoder = encoder or Encoder.of(scenario)
         self.multiplier = LagrangeMultiplier.of(scenario) if keep_budget else None
         self._keeps_budget = keep_budget
-        self.totals: collections.Counter[str] = collections.Counter()
+        self.totals: dict[str, float] = collections.defaultdict(float)
         self._shape = (scenario.relays, row_width(scenario, self.encoder))
         self._first_scenario, self._drawn = scenario, slice(self.encoder.width, -CRITIC_COLUMNS)
         high = np.full(self._shape, np.inf, np.float32)
@@ -91,7 +92,9 @@ class TrainingView(VectorWrapper):
     def step(self, actions: np.ndarray) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         rows, rewards, terminated, truncated, info = self.env.step(actions)
         sent = int(info["sent"].sum())
-        self.totals.update(slots=self.num_envs, sent=sent, delivered=int(info["delivered"].sum()))
+        self.totals["sent"] += sent
+        self.totals["delivered"] += int(info["delivered"].sum())
+        self.totals["reward"] += float((self._shaped.unshaped if self._shaped else rewards).sum())
         if self.multiplier and self._shaped:
             self._shaped.price = self.multiplier.price_after(sent / self.num_envs)
         self._steps += 1

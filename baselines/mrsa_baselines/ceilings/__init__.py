@@ -54,18 +54,17 @@ def ceiling(scenario: ScenarioLike = "code") -> Ceiling:
 def _lowest(scenario: Scenario, log: Uplink | None) -> Ceiling:
     """`log` is in the cache's key because a file can change."""
     capacity, formulas = collected_and_capacity(scenario)[1], scenario.formulas
-    carried, planned = scenario.schedule.most_arriving, None
+    downlink = scenario.schedule
+    carried, planned = downlink.most_arriving, None
     if scenario.has_buffers:
-        carried = float(relay_rates(scenario) @ (1 - scenario.schedule.mean_erasures))
+        carried = float(relay_rates(scenario) @ (1 - downlink.mean_erasures))
         planned = hindsight(scenario)
         if planned and not (formulas or log):
             capacity = carried  # What the relays collect is only an estimate here.
     found = [Ceiling(capacity, "capacity")]
     if formulas and has_program(scenario) and not scenario.field:
         found += _without_coding(scenario, formulas.switches, carried)
-    elif scenario.schedule.is_lossy and not (
-        formulas or scenario.field or scenario.schedule.repeats
-    ):
+    elif downlink.is_lossy and not (formulas or scenario.field or downlink.repeats):
         found.append(Ceiling(sent_once(scenario), "sent once"))
     if planned:
         found.append(planned)

@@ -20,6 +20,7 @@ from mrsa_baselines.rules.rule import NO_LIMIT, Clocked, Rule
 from mrsa_baselines.support import is_papers_model
 from mrsa_baselines.tuning.moves import groups_of, mixing_rounds
 from mrsa_baselines.tuning.search import Evaluator, hill_climb
+from mrsa_baselines.tuning.tuned import short_limits
 from mrsa_gym import FORWARD, Features, Scenario
 from mrsa_gym.kernel.state import GRANT
 
@@ -56,6 +57,9 @@ def time_share(scenario: Scenario) -> Rule:
     # Outside its own slots, a relay takes a packet only into a short queue.
     for short in sorted({0, 1, scenario.buffer // 8, scenario.buffer // 3}):
         starts.append(_with_limits(scenario, classes, np.where(willing, NO_LIMIT, short)))
+    for limit, short in itertools.product(short_limits(scenario), (0, 1)):
+        limits = np.where(willing, limit, min(short, limit))
+        starts.append(_with_limits(scenario, classes, limits))
     return hill_climb(starts, [], Evaluator(scenario))
 
 

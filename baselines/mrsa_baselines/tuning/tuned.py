@@ -86,11 +86,11 @@ def _threshold_starts(scenario: Scenario) -> list[Rule]:
     limits = [np.where(chances < 1, n, everything.queue_limit) for n in sorted(lengths)]
     if (chances == 0).any():
         limits += [limit * (chances > 0) for limit in limits]
-    limits += [np.full_like(everything.queue_limit, n) for n in _short_limits(scenario)]
+    limits += [np.full_like(everything.queue_limit, n) for n in short_limits(scenario)]
     return [everything] + [dataclasses.replace(everything, queue_limit=limit) for limit in limits]
 
 
-def _short_limits(scenario: Scenario) -> list[int]:
+def short_limits(scenario: Scenario) -> list[int]:
     """With costs, a full buffer may be worth less than a short one, or than sending nothing."""
     lengths = [0, *(2**power for power in range(scenario.buffer.bit_length()))]
     return [n for n in lengths if n < scenario.buffer] if scenario.objective == "reward" else []
@@ -125,7 +125,7 @@ def _coding_starts(scenario: Scenario) -> list[Rule]:
             queue_limit=np.full_like(start.queue_limit, limit),
             pool_limit=np.full_like(start.pool_limit, limit),
         )
-        for start, limit in itertools.product(starts, _short_limits(scenario)[1:3])
+        for start, limit in itertools.product(starts, short_limits(scenario)[1:3])
     ]
     return [dataclasses.replace(start, spills=True) for start in starts + short] + [untuned]
 

@@ -11,7 +11,7 @@ from mrsa_experiments.benchmark.families import Contender, FamilyResults
 from mrsa_experiments.benchmark.records import Results
 from mrsa_gym import Scenario, load_scenario
 from mrsa_gym.evaluation import SLOTS
-from mrsa_gym.policies import Policy
+from mrsa_gym.policies import Policies
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.storage import Document, stamped
 
@@ -20,8 +20,8 @@ AnyResults = Results | FamilyResults
 
 def benchmark(
     scenario: ScenarioLike = "code",
-    policies: Iterable[str] | None = None,
-    own: Mapping[str, Policy] | None = None,
+    policies: Iterable[str | Sequence[str]] | None = None,
+    own: Mapping[str, Policies] | None = None,
     *,
     seed: int = 0,
     slots: int = SLOTS,
@@ -32,8 +32,10 @@ def benchmark(
         scenario: A name of the suite, an environment id, a TOML file or a `Scenario`.
         policies: Names as for `--policy`: baselines such as `sfp` or `hybrid@best-split`,
             `learned` for the shipped agent, a run folder, `module:name` or `sb3:FILE`. The
-            default is every baseline that applies.
-        own: Your policies by the names that their rows should have. See `mrsa_gym.evaluate`.
+            default is every baseline that applies. A list among them is a team, with a name for
+            each relay.
+        own: Your policies or teams, by the names that their rows should have. See
+            `mrsa_gym.evaluate`.
         seed: Chooses the traffic.
         slots: About how many slots to measure for each policy, over all environments.
 
@@ -41,6 +43,7 @@ def benchmark(
         A dict with the `scenario`, its `bounds` and `ceiling`, the `method`, and in `results` a
         dict for each policy. That has the figures of `mrsa_gym.Evaluation`, the `exact` throughput
         if there is one, `share_of_ceiling`, and in `versus` the paired difference to each baseline.
+        That is in the row's `objective`: the throughput or, with costs, the reward.
 
         For a family, `networks` holds such a dict for each of 32 held-out networks. `results` then
         has the means over them, with `worst_share`, the `lead` over `sfp`, on how many a policy
@@ -48,7 +51,8 @@ def benchmark(
     """
     name, scenario = str(scenario), load_scenario(scenario)
     policies = [policies] if isinstance(policies, str) else policies
-    names = default_baselines(scenario) if policies is None else list(policies)
+    given = default_baselines(scenario) if policies is None else policies
+    names = [each if isinstance(each, str) else entries.TeamName.of(each) for each in given]
     mine = [Entry.of(title, policy, scenario) for title, policy in (own or {}).items()]
     return document_of(compare(scenario, [*fit(names, scenario, name), *mine], seed, slots))
 

@@ -5,6 +5,8 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from mrsa_agents import Agent
 from mrsa_baselines import Entry, NoExactValue, baseline, bounds, ceiling, exact_throughput
 from mrsa_baselines.ceilings.capacity import capacity
@@ -14,6 +16,7 @@ from mrsa_experiments.benchmark.records import Agents, Estimate, Kind, Method, R
 from mrsa_experiments.benchmark.starving import starving
 from mrsa_gym import Evaluation, InputError, Scenario
 from mrsa_gym.evaluation import measure
+from mrsa_gym.evaluation.figures import objective_samples
 from mrsa_gym.evaluation.measuring import SampleSize, warm_up_notice
 from mrsa_gym.policies import is_centralised, kernel_of
 from mrsa_gym.scenario.split import shares_of_rate
@@ -60,12 +63,15 @@ def compare(
         measured = measure(
             entry.policy, entry.scenario, size, Purpose.EVALUATION, seed, centralised[name]
         )
-        row = _row(entry, measured).under(top)
+        row = _row(entry, measured, scenario.objective).under(top)
         return row if briefly else _with_exact_value(row, entry)
+
+    def samples_of(row: Row) -> np.ndarray:
+        return objective_samples(row.measured, scenario)
 
     def paired(row: Row) -> Row:
         versus = {
-            other.policy: Estimate.of(row.measured.samples - other.measured.samples)
+            other.policy: Estimate.of(samples_of(row) - samples_of(other))
             for other in rows
             if other.kind in ("paper", "rule") and other is not row
         }
@@ -77,22 +83,21 @@ def compare(
     sfp = next((row.measured for row in rows if (row.policy, row.kind) == ("sfp", "paper")), None)
     floor = sfp or measure(baseline("sfp", scenario), scenario, size, Purpose.EVALUATION, seed)
     logged = scenario.source.for_purpose(Purpose.EVALUATION).length
-    trained = [row.throughput for row in rows if row.kind == "agent" and row.like_for_like]
+    trained = [row.merit for row in rows if row.kind == "agent" and row.like_for_like]
     limits = _bounds(scenario, first)
+    possible = (0 if scenario.objective == "throughput" else -np.inf), limits.capacity
     return Results(
         scenario,
         limits,
         Method(seed, first.slots, first.warm_up, len(first.samples), logged, notice),
         list(map(paired, rows)),
-        Agents(len(trained), *Estimate.of(trained, (0, limits.capacity)))
-        if len(trained) > 1
-        else None,
+        Agents(len(trained), *Estimate.of(trained, possible)) if len(trained) > 1 else None,
         top,
         None if briefly else starving(scenario, floor, size, seed),
     )
 
 
-def _row(entry: Entry, measured: Evaluation) -> Row:
+def _row(entry: Entry, measured: Evaluation, objective: str) -> Row:
     scenario, agent = entry.scenario, agent_of(entry)
     priced = scenario.has_budget
     as_used = scenario.replace(rate=measured.rate_used) if priced else scenario
@@ -115,6 +120,7 @@ def _row(entry: Entry, measured: Evaluation) -> Row:
         ceiling=ceiling(as_used),
         short_warm_up=bool(warm_up_notice([scenario], measured.warm_up)),
         maybe_not_held_out=_maybe_not_held_out(entry),
+        objective=objective,
     )
 
 
@@ -141,7 +147,7 @@ def _share_of_room(row: Row, scenario: Scenario, sfp: Evaluation) -> float | Non
         as_used = scenario.replace(rate=row.rate_used)
         with contextlib.suppress(NoExactValue):
             floor = exact_throughput(baseline("sfp", as_used), as_used)
-    if top is None or row.changes:
+    if top is None or row.changes or row.objective != "throughput":
         return None
     room, noise = top.throughput - floor, sfp.ci95[1] - sfp.ci95[0]
     is_clear = room > max(_LEAST_ROOM * top.throughput, noise)

@@ -1,6 +1,7 @@
 """From a name on the command line to a policy in a scenario."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from mrsa_baselines.tuning.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
 from mrsa_gym.errors import failure_of, unknown
 from mrsa_gym.inputs.imports import import_object
-from mrsa_gym.policies import Policy, call, is_centralised, kernel_of
+from mrsa_gym.policies import Policy, Team, call, is_centralised, kernel_of
 from mrsa_gym.scenario.batches import differing_key
 from mrsa_gym.scenario.presets import FAMILIES, NAMED
 from mrsa_gym.scenario.split import relay_rates
@@ -40,6 +41,20 @@ class _OwnPolicy:
         if name not in ("centralised", "initial_state", "scenario_changes"):
             raise AttributeError(name)
         return getattr(self._policy, name)
+
+
+class TeamName(str):
+    """What tables call a team, which also knows the name of each relay's policy."""
+
+    members: tuple[str, ...]
+
+    @classmethod
+    def of(cls, members: Sequence[Any]) -> "TeamName":
+        if not all(isinstance(member, str) for member in members):
+            raise InputError("a team among `policies` is a list of names; give others in `own`")
+        name = cls(f"team {', '.join(members)}")
+        name.members = tuple(members)
+        return name
 
 
 def family(name: str) -> str:
@@ -94,6 +109,12 @@ def shipped_names(name: str) -> list[str]:
 
 
 def entry(name: str, scenario: Scenario, scenario_name: str | None = None) -> Entry:
+    if isinstance(name, TeamName):
+        Team(name.members).check_size(scenario.relays)
+        fitted = {
+            each: entry(each, scenario, scenario_name) for each in dict.fromkeys(name.members)
+        }
+        return Entry.of(name, [fitted[member] for member in name.members], scenario)
     if is_baseline(name):
         return baseline(name, scenario)
     found = Entry.of(name, policy(name, scenario, scenario_name), scenario)

@@ -12,13 +12,13 @@ from mrsa_gym.storage import Document, write_atomically, write_csv, write_json
 
 _HEADER = (
     "policy", "told", "mean share", "worst share", f"lead over {REFERENCE}", f"beats {REFERENCE}",
-    "throughput", "delay",
+    "throughput", "delay", "reward",
 )  # fmt: skip
 
 
 def print_results(results: FamilyResults) -> None:
     print_lines("", tables.scenario_text(results.scenario), "")
-    print_table(_HEADER, _lines(results), text_columns=2)
+    print_table(_header(results), _lines(results), text_columns=2)
     print_lines("", *_notes(results))
 
 
@@ -35,9 +35,13 @@ def write_results(folder: Path, results: FamilyResults, document: Document) -> N
     ]
     write_csv(folder / "results.csv", lines)
     heading = for_markdown(tables.scenario_text(results.scenario))
-    table = tables.markdown_table(_HEADER, _lines(results))
+    table = tables.markdown_table(_header(results), _lines(results))
     notes = tables.markdown_list(_notes(results))
     write_atomically(folder / "results.md", f"{heading}\n\n{table}\n{notes}")
+
+
+def _header(results: FamilyResults) -> tuple[str, ...]:
+    return _HEADER if results.scenario.objective == "reward" else _HEADER[:-1]
 
 
 def _lines(results: FamilyResults) -> list[list[str]]:
@@ -56,6 +60,7 @@ def _cells(summary: Summary, networks: int) -> list[str]:
         "-" if is_reference else f"{summary.beats_sfp} of {networks}",
         number(row.throughput),
         number(row.delay, ".1f"),
+        *([number(row.reward)] if row.objective == "reward" else []),
     ]
 
 
@@ -69,6 +74,7 @@ def _notes(results: FamilyResults) -> list[str]:
         "A rule that is told each network is fitted to it anew. One that ends in @middle is fitted "
         "once, to the middle of the ranges.",
     ]
+    lines += tables.cost_remarks(results.scenario)
     if any(row.overspends for network in networks for row in network.results):
         lines.append("Where a policy overspends, its share is of the ceiling at the rate it uses.")
     lines += dict.fromkeys(filter(None, (each.method.warm_up_notice for each in networks)))

@@ -74,43 +74,56 @@ def plot_learning(
     curve: Sequence[CurvePoint],
     results: Results | FamilyResults,
     took_memory_at: int | None = None,
+    wrapper: str | None = None,
 ) -> None:
+    """Of what the run learned from. The reward of a `wrapper` is known for no other policy."""
+    objective = "reward" if wrapper else results.scenario.objective
+    steps = np.array([point.steps for point in curve]) / 1e6
+    learned = np.array([getattr(point, objective) for point in curve], float)
+    starts = np.array([_start_of(point, took_memory_at or np.inf) for point in curve])
+    with figure(path, size=_WIDE) as drawing:
+        axes = drawing.subplots()
+        for start in dict.fromkeys(starts.tolist()):
+            part, alpha = starts == start, 1 if start == starts[-1] else 0.35
+            name = f"training from {for_picture(start)}"
+            axes.plot(steps[part], learned[part], color=COLOURS[0], alpha=alpha, label=name)
+        levels = [] if wrapper else _draw_levels(axes, results, steps[-1])
+
+        # The first, clumsy steps would squeeze everything of interest into a corner.
+        known = learned[np.isfinite(learned)]
+        levels += [np.quantile(known, 0.2), known.max()] if known.size else []
+        low, high = min(levels), max(levels)
+        margin = max(high - low, 1e-3)
+        axes.set(ylim=(low - 0.5 * margin, high + 0.1 * margin))
+        reward = f"reward of {for_picture(wrapper)} per slot" if wrapper else "reward per slot"
+        axes.set_xlabel("training steps (millions)")
+        axes.set_ylabel(reward if objective == "reward" else THROUGHPUT)
+        drawing.legend(loc="outside right upper")
+
+
+def _draw_levels(axes: Axes, results: Results | FamilyResults, last_step: float) -> list[float]:
+    """What a learning curve is held against. Returns the heights."""
     if isinstance(results, FamilyResults):
         rows = [summary.mean for summary in results.results]
         ceiling = Ceiling(results.mean_ceiling, "mean of the held-out networks")
     else:
         rows, ceiling = results.results, results.ceiling
-    with figure(path, size=_WIDE) as drawing:
-        axes = drawing.subplots()
-        steps = np.array([point.steps for point in curve]) / 1e6
-        throughput = np.array([point.throughput for point in curve])
-        last_plain = took_memory_at or np.inf
-        starts = np.array([_start_of(point, last_plain) for point in curve])
-        for start in dict.fromkeys(starts.tolist()):
-            part, alpha = starts == start, 1 if start == starts[-1] else 0.35
-            name = f"training from {for_picture(start)}"
-            axes.plot(steps[part], throughput[part], color=COLOURS[0], alpha=alpha, label=name)
-
-        plain_rows = [row for row in rows if row.policy in ("sfp", "forward-all")]
-        bests = [best for kind in ("rule", "paper") if (best := best_of(rows, kind))]
-        shown = {row.policy: row for row in bests + plain_rows if not row.overspends}
-        for number, (name, row) in enumerate(shown.items(), start=1):
-            axes.axhline(row.throughput, color=COLOURS[number], linewidth=1.2, label=name)
-        for row in (row for row in rows if row.kind == "agent"):
-            point, name = (
-                (steps[-1], row.throughput, spreads([row])),
-                f"final {for_picture(row.label)}",
-            )
-            axes.errorbar(*point, fmt="*", color="black", markersize=10, label=name)
-        _draw_ceiling(axes, ceiling)
-
-        # The first, clumsy steps would squeeze everything of interest into a corner.
-        levels = [np.quantile(throughput, 0.2), *(row.throughput for row in shown.values())]
-        low, high = min(levels), max(ceiling.throughput, *throughput)
-        margin = max(high - low, 1e-3)
-        axes.set(ylim=(low - 0.5 * margin, high + 0.1 * margin))
-        axes.set(xlabel="training steps (millions)", ylabel=THROUGHPUT)
-        drawing.legend(loc="outside right upper")
+    plain_rows = [row for row in rows if row.policy in ("sfp", "forward-all")]
+    bests = [best for kind in ("rule", "paper") if (best := best_of(rows, kind))]
+    shown = {row.policy: row for row in bests + plain_rows if not row.overspends}
+    for number, (name, row) in enumerate(shown.items(), start=1):
+        axes.axhline(row.merit, color=COLOURS[number], linewidth=1.2, label=name)
+    agents = [row for row in rows if row.kind == "agent"]
+    for row in agents:
+        ends = row.interval(row.objective) or (row.merit, row.merit)
+        point = last_step, row.merit, [[abs(end - row.merit)] for end in ends]
+        name = f"final {for_picture(row.label)}"
+        axes.errorbar(*point, fmt="*", color="black", markersize=10, label=name)
+    levels = [row.merit for row in (*shown.values(), *agents)]
+    if results.scenario.objective == "reward":  # The ceiling is of another figure.
+        return levels
+    _draw_ceiling(axes, ceiling)
+    return [*levels, ceiling.throughput]
 
 
 def plot_suite(path: Path, scenarios: dict[str, Results]) -> None:

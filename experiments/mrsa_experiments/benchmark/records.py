@@ -13,7 +13,7 @@ from mrsa_experiments.benchmark.entries import family
 from mrsa_experiments.benchmark.starving import Starving
 from mrsa_gym import Evaluation, Scenario
 from mrsa_gym.evaluation import half_width, interval
-from mrsa_gym.evaluation.figures import FIGURES, INTERVALS
+from mrsa_gym.evaluation.figures import FIGURES, INTERVALS, SAMPLES
 from mrsa_gym.evaluation.intervals import Interval
 from mrsa_gym.kernel.state import LOSSES
 from mrsa_gym.storage import Document
@@ -22,7 +22,7 @@ Kind = Literal["paper", "rule", "agent", "own"]
 Settings = dict[str, Any]
 """Some keys of a scenario, with their values."""
 # `Method` has the others once for all rows.
-ROW_FIGURES = tuple(name for name in FIGURES if name not in ("slots", "warm_up", "samples"))
+ROW_FIGURES = tuple(name for name in FIGURES if name not in ("slots", "warm_up", *SAMPLES))
 
 
 class Estimate(NamedTuple):
@@ -71,6 +71,8 @@ class Row:
     maybe_not_held_out: bool = False
     """Whether it may have been fitted to the part of a log that is scored."""
     short_warm_up: bool = False
+    objective: str = "throughput"
+    """The figure by which rows are compared, as in `versus`. With costs it is the reward."""
     seeds: tuple["Row", ...] = ()
     """The rows of which this is the mean, if it is one."""
 
@@ -138,11 +140,15 @@ class Row:
 
     def beats(self, other: "Row") -> bool:
         """Within the budget, if there is one."""
-        return not self.overspends and self.throughput > other.throughput
+        return not self.overspends and self.merit > other.merit
 
     def interval(self, figure: str) -> Interval | None:
         """None if the figure has none, or if the release that stored the row had none for it."""
         return getattr(self, INTERVALS[figure]) if figure in INTERVALS else None
+
+    @property
+    def merit(self) -> float:
+        return float(getattr(self, self.objective))
 
     @property
     def lost(self) -> float:
@@ -243,6 +249,6 @@ class Results:
 
 
 def best_of(rows: Iterable[Row], kind: str) -> Row | None:
-    """The highest throughput of one kind of policy, among those that keep the budget."""
+    """The best of one kind of policy, among those that keep the budget."""
     fair = (row for row in rows if row.kind == kind and not row.overspends)
-    return max(fair, key=lambda row: row.throughput, default=None)
+    return max(fair, key=lambda row: row.merit, default=None)

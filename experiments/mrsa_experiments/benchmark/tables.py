@@ -71,6 +71,10 @@ def scenario_text(scenario: Scenario) -> str:
     return settings_text(scenario.to_dict() | unsaid)
 
 
+def _header(results: Results) -> tuple[str, ...]:
+    return (HEADER[0], "reward", *HEADER[1:]) if results.scenario.objective == "reward" else HEADER
+
+
 def _lines(results: Results) -> list[list[str]]:
     return [_cells(row) for row in results.results]
 
@@ -79,6 +83,7 @@ def _cells(row: Row) -> list[str]:
     """Every row's share is of the same ceiling, so that they rank as the throughputs do."""
     return [
         row.label,
+        *([with_interval(row.reward, row.reward_ci95)] if row.objective == "reward" else []),
         with_interval(row.throughput, row.ci95),
         number(row.exact),
         number(row.share_of_ceiling, ".1%"),
@@ -99,6 +104,7 @@ def notes(results: Results) -> list[str]:
         "which no decentralised policy exceeds with these settings.",
         f"Other bounds: {_bounds_text(results.bounds, results.scenario)}.",
     ]
+    lines += cost_remarks(results.scenario)
     if results.starving:
         lines.append(starving_remark(results.starving))
     lines += [*filter(None, [method.warm_up_notice]), *log_remarks(results.scenario)]
@@ -125,6 +131,14 @@ def notes(results: Results) -> list[str]:
         whose = "" if len(names) == len(rows) else f" for {', '.join(names)}"
         lines.append(f"No exact value{whose}: {reason}.")
     return lines + _differences(rows) + _agents(results)
+
+
+def cost_remarks(scenario: Scenario) -> list[str]:
+    remark = (
+        "With costs, rules are tuned and policies compared by the reward. "
+        "The ceiling still bounds only the throughput, and the exact values are throughputs too."
+    )
+    return [remark] if scenario.objective == "reward" else []
 
 
 def training_remarks(row: Row) -> list[str]:
@@ -173,7 +187,7 @@ def held_out_remarks(rows: Iterable[Row]) -> list[str]:
 
 def print_results(results: Results) -> None:
     print_lines("", scenario_text(results.scenario), "")
-    print_table(HEADER, _lines(results))
+    print_table(_header(results), _lines(results))
     print_lines("", *notes(results))
 
 
@@ -188,7 +202,7 @@ def markdown_list(lines: Iterable[str]) -> str:
 
 
 def markdown(results: Results) -> str:
-    table = markdown_table(HEADER, _lines(results))
+    table = markdown_table(_header(results), _lines(results))
     heading = for_markdown(scenario_text(results.scenario))
     return f"{heading}\n\n{table}\n{markdown_list(notes(results))}"
 
@@ -237,7 +251,8 @@ def _differences(rows: list[Row]) -> list[str]:
                 for rival in rivals
                 for pair in [row.versus[rival]]
             )
-            lines.append(f"On the same traffic, {row.label} has {' and '.join(differences)}.")
+            whose = f"the reward of {row.label}" if row.objective == "reward" else row.label
+            lines.append(f"On the same traffic, {whose} has {' and '.join(differences)}.")
     return lines
 
 

@@ -7,6 +7,7 @@ examples:
   mrsa bench code                     every baseline, and the shipped agent
   mrsa bench forward --rate 0.6 --policy sfp --policy my_file:policy --out results/mine
   mrsa bench code --policy runs/a --policy runs/b --policy hybrid
+  mrsa bench code --team learned,sfp  the agent at relay 1, and sfp at relay 2
   mrsa bench any-forward              a family, on 32 networks that no training meets
   mrsa bench --suite                  every named scenario; takes some minutes
   mrsa bench --suite --policy sfp --policy my_file:policy --out results/suite
@@ -24,6 +25,8 @@ from mrsa_gym.storage import Document, stamped
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_policies(parser, "all baselines that apply, and the shipped agent")
+    meaning = "add a team: a policy for each relay, as in learned,sfp. Repeat it for several"
+    parser.add_argument("--team", action="append", default=[], metavar="NAMES", help=meaning)
     parser.add_argument("--suite", action="store_true", help="run all named scenarios")
     meaning = "with --suite: add a rule and an agent at their best splits, and RLC with long frames"
     parser.add_argument("--full", action="store_true", help=meaning)
@@ -37,6 +40,8 @@ def run(options: argparse.Namespace) -> Document:
     seed, slots = flags.seed(options.seed), flags.slots(options)
     if options.suite and (options.scenario or flags.given(options, KEYS)):
         raise InputError("--suite runs the named scenarios as they are; leave the scenario out")
+    if options.suite and options.team:
+        raise InputError("a team is made for one number of relays; leave --suite out")
     if options.full and not options.suite:
         raise InputError(
             "--full belongs to --suite; for one scenario, try --policy hybrid@best-split"
@@ -54,7 +59,8 @@ def run(options: argparse.Namespace) -> Document:
     named = entries.suite_name(scenario)
     shipped = entries.shipped_names(named)[:1] if named else []
     names = options.policy or api.default_baselines(scenario) + shipped
-    contenders = api.fit(names, scenario, flags.scenario_name(options), tracked)
+    teams = [entries.TeamName.of([n.strip() for n in team.split(",")]) for team in options.team]
+    contenders = api.fit([*names, *teams], scenario, flags.scenario_name(options), tracked)
     results = api.compare(scenario, contenders, seed, slots, tracked)
     document = api.document_of(results)
     api.print_results(results)

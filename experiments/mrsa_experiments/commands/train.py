@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mrsa_agents.training.hyperparameters import Hyperparameters
+from mrsa_agents.training.own_reward import name_of
 from mrsa_agents.training.plan import BEST_RULE, SHORT_RUN
 from mrsa_agents.training.runs import TrainingRun
 from mrsa_baselines.catalogue import Entry, clocked_names
@@ -27,6 +28,7 @@ from mrsa_experiments.benchmark import entries
 from mrsa_experiments.commands import flags
 from mrsa_experiments.terminal import print_lines, progress_bar, tracked
 from mrsa_gym import InputError
+from mrsa_gym.inputs.imports import import_object
 from mrsa_gym.scenario import KEYS
 from mrsa_gym.storage import Document
 from mrsa_gym.uplinks import is_built_in
@@ -43,6 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     existing.add_argument("--resume", nargs="?", const=True, metavar="FOLDER", help=meaning)
     existing.add_argument("--overwrite", action="store_true", help="replace the run in --out")
     parser.add_argument("--tensorboard", action="store_true", help="also log for TensorBoard")
+    meaning = "module:name of a wrapper that gives a reward of your own; --resume needs it again"
+    parser.add_argument("--wrapper", metavar="NAME", help=meaning)
     flags.add_policies(parser, "compare with all baselines that apply")
     flags.add_slots(parser)
     flags.add_scenario(parser)
@@ -52,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> Document:
     slots = flags.slots(options)
     job, folder = _resumed(options) if options.resume else _new(options)
+    figure = "reward" if job.wrapper else job.scenario.objective
     names = options.policy or _baseline_names(job)
     from mrsa_agents.training import api  # Torch is slow to import, so mistakes are reported first.
     from mrsa_experiments.benchmark import plots, policy_picture
@@ -60,8 +65,7 @@ def run(options: argparse.Namespace) -> Document:
     baselines = benchmark.fit(names, job.scenario, flags.scenario_name(options), tracked)
     write_point = _tensorboard() if options.tensorboard else lambda folder, point: None
     if options.resume:
-        trainer = api.resume(job, folder)
-        job.describe(folder)
+        trainer = api.go_on(job, folder)
     else:
         folder = folder if options.out else _claim(folder)
         trainer = api.begin(job, folder, options.overwrite)
@@ -69,7 +73,7 @@ def run(options: argparse.Namespace) -> Document:
         with progress_bar("training") as report:
 
             def watch(status: "Status") -> None:
-                note = f"{status.stage}: {status.throughput:.3f} a slot"
+                note = f"{status.stage}: {getattr(status, figure):.3f} a slot"
                 report(status.steps, status.total_steps, note)
                 write_point(folder, status)
 
@@ -77,7 +81,16 @@ def run(options: argparse.Namespace) -> Document:
         trained = Entry.of("agent", agent, job.scenario)
         results = benchmark.compare(job.scenario, [*baselines, trained], 0, slots, tracked)
     except KeyboardInterrupt:
-        again = shlex.join(["mrsa", "train", "--resume", str(folder), *_uplink_flags(job)])
+        again = shlex.join(
+            [
+                "mrsa",
+                "train",
+                "--resume",
+                str(folder),
+                *_uplink_flags(job),
+                *_wrapper_flags(options),
+            ]
+        )
         raise KeyboardInterrupt(f"stopped and saved; go on with: {again}") from None
 
     benchmark.print_results(results)  # First, so that a full disk does not lose them.
@@ -85,7 +98,9 @@ def run(options: argparse.Namespace) -> Document:
     document = benchmark.document_of(results) | {"run": {"folder": str(folder), **agent.origin}}
     benchmark.write_results(folder, results, document)
     curve, took_memory_at = list(trainer.progress.curve), agent.origin.get("took_memory_at")
-    plots.plot_learning(folder / "learning-curve.png", curve, results, took_memory_at)
+    plots.plot_learning(
+        folder / "learning-curve.png", curve, results, took_memory_at, job.wrapper_name
+    )
     policy_picture.draw_policy(folder / "policy.png", agent, trained.scenario)
     print_lines("", f"The run is in {folder}: see learning-curve.png and policy.png.")
     return document
@@ -134,11 +149,16 @@ def _plan_lines(job: TrainingRun) -> Iterator[str]:
 def _new(options: argparse.Namespace) -> tuple[TrainingRun, Path]:
     name, seed = flags.scenario_name(options), flags.seed(options.seed or 0)
     changes = flags.hyperparameter_changes(options)
-    words = ["mrsa", "train", name, "--seed", str(seed)]
+    words = ["mrsa", "train", name, "--seed", str(seed), *_wrapper_flags(options)]
     for key, value in (flags.given(options, KEYS) | changes).items():
         words += flags.words(key, value)
     job = TrainingRun.new(
-        flags.scenario(options), Hyperparameters.of(changes), seed, shlex.join(words), given=changes
+        flags.scenario(options),
+        Hyperparameters.of(changes),
+        seed,
+        shlex.join(words),
+        changes,
+        _wrapper(options),
     )
     if options.out:
         flags.check_folder(options.out)
@@ -173,19 +193,17 @@ def _resumed(options: argparse.Namespace) -> tuple[TrainingRun, Path]:
     asked = flags.scenario(options) if options.scenario else job.scenario.replace(**changes)
     settings = Hyperparameters.of(vars(job.settings) | flags.hyperparameter_changes(options))
     seed = job.seed if options.seed is None else flags.seed(options.seed)
-    before, after = _all_settings(job), _all_settings(TrainingRun(asked, settings, seed))
-    for key in before | after:
-        extended = key == "steps" and after[key] > before[key]
-        if after.get(key) != before.get(key) and not extended:
-            raise InputError(
-                f"the run in {folder} has {key} {before.get(key)}, not {after.get(key)}; "
-                "leave the change out, or start a new run"
-            )
-    return dataclasses.replace(job, settings=settings), folder
+    wrapper = _wrapper(options)
+    again = TrainingRun(asked, settings, seed, None, wrapper, wrapper and name_of(wrapper))
+    return dataclasses.replace(job.going_on_as(again, folder), scenario=job.scenario), folder
 
 
-def _all_settings(job: TrainingRun) -> dict[str, Any]:
-    return {"seed": job.seed, **job.scenario_settings(), **vars(job.settings)}
+def _wrapper(options: argparse.Namespace) -> Any:
+    return import_object(options.wrapper) if options.wrapper else None
+
+
+def _wrapper_flags(options: argparse.Namespace) -> list[str]:
+    return ["--wrapper", options.wrapper] if options.wrapper else []
 
 
 def _uplink_flags(job: TrainingRun) -> list[str]:
@@ -200,7 +218,7 @@ def _tensorboard() -> Callable[[Path, "Status"], None]:
     file_of = functools.cache(lambda folder: EventFile(folder / "tensorboard"))
 
     def write_point(folder: Path, point: "Status") -> None:
-        names = "throughput", "rate_used", "price"
+        names = "throughput", "rate_used", "price", "reward"
         file_of(folder).add(point.steps, {name: getattr(point, name) for name in names})
 
     return write_point

@@ -20,7 +20,7 @@ from mrsa_experiments.terminal import Report
 from mrsa_gym import InputError, evaluate, load_scenario
 from mrsa_gym.evaluation import SLOTS
 from mrsa_gym.inputs import limits, values
-from mrsa_gym.policies import Policy, is_centralised, kernel_of
+from mrsa_gym.policies import Policy, Team, is_centralised, kernel_of
 from mrsa_gym.scenario.loading import ScenarioLike
 from mrsa_gym.seeds import Purpose
 
@@ -77,6 +77,8 @@ def explain_entry(
 ) -> Explanation:
     leaves, seed = checked_leaves(leaves), values.whole("seed", seed, 0, limits.SEED)
     slots = values.whole("slots", slots, 1, limits.SLOTS)
+    if isinstance(entry.policy, Team):
+        raise InputError("one rule cannot stand for a team; explain each of its members")
     if is_centralised(entry.policy, entry.scenario):
         raise InputError(
             f"{entry.name} is centralised, or draws its own random numbers: its answer to a relay "
@@ -111,6 +113,8 @@ def _own_words(entry: Entry) -> tuple[tuple[str, ...], tuple[str, ...]]:
         changes = (f"{key} {value}" for key, value in entry.changes.items())
         notes.append(f"It plays with {words.listing(list(changes))}.")
     agent = entry.policy
+    if isinstance(agent, Agent) and (wrapper := agent.origin.get("wrapper")):
+        notes.append(f"It learned from the reward of {wrapper}, which these figures do not show.")
     if isinstance(agent, Agent) and agent.fallback and kernel_of(agent):
         notes.append(f"Its run fell back on the rule {agent.origin.get('fell_back_on')}.")
         entry = dataclasses.replace(entry, policy=agent.fallback)
@@ -146,10 +150,12 @@ def _with_rule(
         agreement=1 - float(np.abs(chances - met.chances).sum()) / 2 / decisions,
     )
     assert explanation.rule_measured
+    figures = explanation.rule_measured, explanation.measured
+    own, original = (getattr(each, scenario.objective) for each in figures)
+    did = f"earned {own:.4f}" if scenario.objective == "reward" else f"delivered {own:.4f} packets"
     heading = [
         f"It stands for {entry.name} in {scenario!r}.",
-        f"There it delivered {explanation.rule_measured.throughput:.4f} packets a slot, "
-        f"and {entry.name} {explanation.measured.throughput:.4f}.",
+        f"There it {did} a slot, and {entry.name} {original:.4f}.",
     ]
     return dataclasses.replace(explanation, source=source_of(rule, heading, entry.changes))
 

@@ -8,6 +8,7 @@ from mrsa_baselines.rules import words
 from mrsa_experiments.benchmark.records import Estimate
 from mrsa_gym import Evaluation, Scenario
 from mrsa_gym.errors import printable
+from mrsa_gym.evaluation.figures import INTERVALS, SAMPLES, objective_samples
 from mrsa_gym.policies import Policy
 from mrsa_gym.storage import Document, to_json
 
@@ -54,17 +55,23 @@ class Explanation:
 
     @property
     def difference(self) -> Estimate | None:
-        """The rule's throughput less the policy's, paired: its `mean` and `ci95`."""
+        """The rule's throughput less the policy's, paired: its `mean` and `ci95`.
+
+        With costs, this and `loss` are of the reward.
+        """
         if self.rule_measured is None:
             return None
-        return Estimate.of(self.rule_measured.samples - self.measured.samples)
+        of_rule = objective_samples(self.rule_measured, self.scenario)
+        return Estimate.of(of_rule - objective_samples(self.measured, self.scenario))
 
     @property
     def loss(self) -> float | None:
         """The share of the policy's throughput that the rule loses."""
         if self.difference is None:
             return None
-        return 0 - self.difference.mean / (self.measured.throughput or 1)
+        return 0 - self.difference.mean / (
+            abs(getattr(self.measured, self.scenario.objective)) or 1
+        )
 
     def to_dict(self) -> Document:
         """What `mrsa explain --json` prints."""
@@ -72,7 +79,9 @@ class Explanation:
         document = {name: getattr(self, name) for name in (*plain, "difference", "loss", "notes")}
         for name in "measured", "rule_measured":
             figures = getattr(self, name)
-            document[name] = figures and {k: v for k, v in vars(figures).items() if k != "samples"}
+            document[name] = figures and {
+                k: v for k, v in vars(figures).items() if k not in SAMPLES
+            }
         return to_json(document)
 
     def __str__(self) -> str:
@@ -97,13 +106,15 @@ class Explanation:
         ]
 
     def _figure_lines(self) -> list[str]:
-        lines = [f"Throughput on {self.measured.slots:,} fresh slots:"]
+        objective = self.scenario.objective
+        lines = [f"{objective.capitalize()} on {self.measured.slots:,} fresh slots:"]
         for name, measured in ("policy", self.measured), ("rule", self.rule_measured):
             if measured:
                 rate = (
                     f"  at a rate of {measured.rate_used:.4f}" if self.scenario.has_budget else ""
                 )
-                lines.append(f"  {name:<12}{_figure(measured.throughput, measured.ci95)}{rate}")
+                figure = getattr(measured, objective), getattr(measured, INTERVALS[objective])
+                lines.append(f"  {name:<12}{_figure(*figure)}{rate}")
         if self.difference and self.loss is not None and self.agreement is not None:
             lines.append(f"  {'difference':<12}{_figure(*self.difference)}  ({-self.loss:+z.2%})")
             share = words.percent(round(self.agreement, 3))

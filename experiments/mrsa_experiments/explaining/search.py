@@ -15,6 +15,7 @@ from mrsa_experiments.explaining.trees import Tree
 from mrsa_experiments.explaining.watching import LONGEST_WARM_UP, Decisions, watch
 from mrsa_gym import Evaluation, InputError, Scenario
 from mrsa_gym.evaluation import half_width, measure
+from mrsa_gym.evaluation.figures import objective_samples
 from mrsa_gym.evaluation.measuring import SampleSize
 from mrsa_gym.policies import Policy, has_memory
 from mrsa_gym.seeds import Purpose
@@ -153,10 +154,10 @@ class Search:
 
     def _loss(self, rule: Branches, slots: int) -> Loss:
         own, policy = self._measured(rule, slots), self._measured(None, slots)
-        lost = policy.samples - own.samples
+        lost = objective_samples(policy, self._scenario) - objective_samples(own, self._scenario)
         if self._scenario.has_budget:  # A further transmission brings at most one packet.
             lost = lost + max(own.rate_used - policy.rate_used, 0)
-        scale = policy.throughput or 1
+        scale = abs(getattr(policy, self._scenario.objective)) or 1
         return Loss(float(lost.mean()) / scale, half_width(lost) / scale)
 
     def _measure(self, rule: Branches | None, slots: int) -> Evaluation:

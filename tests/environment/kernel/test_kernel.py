@@ -10,7 +10,7 @@ import pytest
 from hypothesis import strategies as st
 
 from helpers import Script, random_scenario
-from mrsa_gym import CODE, DROP, FORWARD, Features, Scenario
+from mrsa_gym import CODE, DROP, FATES, FORWARD, Features, Scenario
 from mrsa_gym.env import RelayEnv
 from mrsa_gym.inputs import limits
 from mrsa_gym.inputs.values import prime_power
@@ -37,8 +37,10 @@ def networks(draw, downlink, field, fails):
     }
     if downlink == "stream":
         settings["deadline"] = draw(st.sampled_from([9, 0, 1, 4] + ([] if field else [None])))
-    if downlink in ("average", "aloha"):
-        settings["price"] = draw(st.floats(0, 2))
+    settings["price"] = draw(st.floats(0, 2))
+    settings["delay_cost"] = draw(st.sampled_from([0.07, 0]))
+    if field:
+        settings["spare_grants"] = draw(st.sampled_from(["combine", "rest"]))
     if downlink == "aloha":
         settings |= dict.fromkeys(["rate", "split", "buffer"])
     if fails:
@@ -46,15 +48,20 @@ def networks(draw, downlink, field, fails):
         settings["downlink_erasure"] = draw(st.lists(erasures, min_size=relays, max_size=relays))
         settings["feedback"] = draw(st.sampled_from(["ack", "none"]))
         settings["anonymous"] = draw(st.booleans())
-    return settings | (WEATHER if draw(st.booleans()) else {})
+    weathers = [{}, WEATHER]
+    if fails:
+        weathers.append(WEATHER | {"regimes": [[1, 0.05], [2, 0.7, 1], [1, 0.3, [0.5] * relays]]})
+    return settings | draw(st.sampled_from(weathers))
 
 
 def traffic_of(env, slots):
-    simulator, heard = env._simulator, []
+    """The packets and the regime of each slot."""
+    simulator, heard, regimes = env._simulator, [], []
     for _ in range(slots):
         heard.append(simulator.block.heard[simulator.state.envs["cursor"][0], 0].copy())
+        regimes.append(int(env.state()[-1]) if "regime" in env.state_names else 0)
         env.step([DROP] * env.scenario.relays)
-    return np.array(heard)
+    return np.array(heard), regimes
 
 
 def assert_state_agrees(env, slow):
@@ -69,12 +76,15 @@ def agree_step_by_step(settings, slots):
     """On scripted traffic, unless the settings name an uplink."""
     random = np.random.default_rng(1)
     relays = settings.get("relays", 2)
-    packets = random.choice([-1, 0, 1], (slots + 1, relays), p=[0.4, 0.45, 0.15])
+    packets = random.choice([-1, 7, 2**40], (slots + 1, relays), p=[0.4, 0.45, 0.15])
+    regimes = [0] * slots
     scenario = Scenario(**{"uplink": Script(packets), "split": "equal"} | settings)
     env, features = RelayEnv(scenario), Features(scenario)
+    traced = RelayEnv(scenario, trace=True)  # Each of the two is compiled apart.
     env.reset(seed=3)
+    traced.reset(seed=3)
     if "uplink" in settings:
-        packets = traffic_of(copy.deepcopy(env), slots + 1)
+        packets, regimes = traffic_of(copy.deepcopy(env), slots + 1)
     key = int(env._simulator.state.envs["key"][0])
     slow = SlowSimulator(scenario, rate_units(scenario).tolist(), key)
     seen, grants = collections.Counter(), scenario.schedule.grants(slots)
@@ -83,9 +93,15 @@ def agree_step_by_step(settings, slots):
             scenario.actions, relays, p=[0.1, 0.25, 0.65] if scenario.field else [0.2, 0.8]
         )
         rows, reward, _, _, info = env.step(actions)
-        expected_reward, count = slow.step(packets[slot].tolist(), actions)
+        expected_reward, count = slow.step(packets[slot].tolist(), actions, regimes[slot])
         assert (reward, info) == (expected_reward, {name: count[name] for name in COUNTERS}), slot
         seen += count
+        assert traced.step(actions)[1::3] == (reward, info)
+        records = [
+            (number, born, ended, FATES[fate], heard_by, sender)
+            for _, number, born, ended, fate, heard_by, sender in traced.ended_packets().tolist()
+        ]
+        assert sorted(records) == sorted(slow.ended), slot
 
         expected = {
             "decoded": packets[slot + 1] >= 0,

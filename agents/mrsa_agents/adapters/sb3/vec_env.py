@@ -12,6 +12,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from mrsa_agents.training.own_reward import wrapped
 from mrsa_agents.training.view import TrainingView
 from mrsa_gym import InputError
 from mrsa_gym.faces.attributes import (
@@ -81,6 +82,11 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
+        if np.shape(rewards) != (self.num_envs,):
+            raise InputError(
+                f"a model learns from one reward for each of {self.num_envs} environments, not "
+                f"from shape {np.shape(rewards)}; for a reward for each relay, pass per_relay=True"
+            )
         infos = as_list(info, self._views) if self._counters else [{} for _ in range(len(rewards))]
         ended = terminated | truncated
         if ended.any():
@@ -93,7 +99,7 @@ class RelayVecEnv(SettingsAsAttributes, VecEnv):
             if self._episodes:
                 self._report(np.flatnonzero(ended[:: self._views]), infos)
             observations, _ = self.env.reset(options=options | {"reset_mask": ended})
-        return observations, rewards.astype(np.float32), ended, infos
+        return observations, np.array(rewards, np.float32), ended, infos
 
     def close(self) -> None:
         self.env.close()
@@ -243,20 +249,15 @@ def make_vec_env(
         shaped: Add the term of `ShapedReward` to the reward.
         wrapper: A function or class that wraps the Gymnasium vector environment of networks, as
             for a reward of your own. The two wrappers above go around it. `set_attr`, `get_attr`
-            and `env_method` reach it.
+            and `env_method` reach it. With `per_relay`, its rewards may have shape (envs, relays).
         purpose: "training", "tuning" or "evaluation". The first two keep to the part of a gateway
             log that is not scored, so use "tuning" to choose among models. None replays it all.
         counters: If False, the infos hold only what Stable-Baselines3 reads, which is faster.
-        **changes: Keys of `mrsa_gym.Scenario`, or a `render_mode`. `set_attr` and `set_options`
-            change keys later, from the next reset on.
+        **changes: Keys of `mrsa_gym.Scenario`, a `render_mode`, or `trace`. `set_attr` and
+            `set_options` change keys later, from the next reset on.
     """
     env: VectorEnv = _native(scenario, envs, changes | {"purpose": purpose})
-    if wrapper is not None:
-        networks, env = env, wrapper(env) if callable(wrapper) else wrapper
-        if not isinstance(env, VectorEnv) or env.unwrapped is not networks:
-            raise InputError(
-                f"wrapper must take a vector environment and return it wrapped, not give {env!r}"
-            )
+    env = env if wrapper is None else wrapped(env, wrapper)
     env = ShapedReward(env) if shaped else env
     return RelayVecEnv(PerRelay(env) if per_relay else env, counters, episodes=True)
 
