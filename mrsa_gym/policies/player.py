@@ -36,7 +36,7 @@ class Player:
         self._policy: Any = as_policy(policy)
         self._random = np.random.default_rng(seed)
         members = self._policy.members if isinstance(self._policy, Team) else ()
-        self._members = [Player(member, self._random.integers(2**63)) for member in members]
+        self._members = [Player(member, int(self._random.integers(2**63))) for member in members]
         self._state: Any = None
         self._relays = 0
 
