@@ -53,7 +53,8 @@ def test_a_run_learns_the_wrappers_reward_and_resumes_only_with_it():
 
 def test_such_a_run_is_held_to_no_rule():
     plan = plan_of(load_scenario("code"), Hyperparameters(), own_reward=True)
-    assert not (plan.held_to_rule or plan.falls_back)
+    assert not plan.held_to_rule
+    assert not plan.falls_back
 
 
 @pytest.mark.parametrize(
