@@ -16,6 +16,7 @@ nav:
   - Learning:
       - The environment: docs/environment.md
       - Your own algorithm: docs/your-own-algorithm.md
+      - Your own study: docs/your-own-study.md
       - The score: docs/score.md
       - Our trainer: docs/training.md
   - Comparing:

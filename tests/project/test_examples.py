@@ -19,7 +19,7 @@ PAGE = (ROOT / "docs/your-own-algorithm.md").read_text(encoding="utf-8")
 
 
 def figures(text):
-    return [float(number) for number in re.findall(r"\d\.\d+", text)]
+    return [float(number) for number in re.findall(r"\d+\.\d+", text)]
 
 
 def example(name, run_name=None):
@@ -86,6 +86,36 @@ def test_the_picture_of_the_cells_has_both_coders_under_the_ceiling():
     assert rows["rlc"]["throughput"] < rows["sfp"]["throughput"] < pool < sums < ceiling
     cells["draw"](Path("cells.png"), {5: (rows, ceiling)})
     assert Path("cells.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_age_of_information_is_users_over_throughput(printed_by):
+    age, expected = figures(printed_by("age_of_information"))
+    assert age == pytest.approx(expected, rel=0.01)
+
+
+def test_an_agent_that_favours_urgent_packets_beats_every_rule_on_its_reward():
+    _, rewards = example("two_classes")["study"](steps=600_000)
+    rules = "forward-all", "sfp", "threshold", "take-turns"
+    assert rewards["agent"] > 1.1 * max(rewards[name] for name in rules)
+
+
+def test_a_cost_of_delay_shortens_it_and_is_drawn():
+    study = example("delay_cost")
+    points = {cost: study["measure"]("threshold", cost, slots=100_000) for cost in (0, 0.2)}
+    assert points[0.2][0] < points[0][0] / 2
+    study["draw"](Path("cost.png"), {"hybrid": points}, points[0])
+    assert Path("cost.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_page_on_studies_runs(mrsa, capsys):
+    page, names = (ROOT / "docs/your-own-study.md").read_text(encoding="utf-8"), {}
+    for program in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(program.replace("1_000_000", "100_000"), names)
+    assert 0.35 < figures(capsys.readouterr().out)[-1] < 0.545
+    command = shlex.split(re.search(r"^mrsa (bench .*--team.*)", page, re.MULTILINE)[1])
+    rows = mrsa(*command, "--slots", 50_000)["results"]
+    assert [row["policy"] for row in rows] == ["sfp", "team learned, sfp", "team sfp, learned"]
+    assert rows[1]["throughput"] != rows[2]["throughput"]
 
 
 def test_a_loop_of_ones_own_learns():
