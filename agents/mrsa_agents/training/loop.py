@@ -21,7 +21,6 @@ from mrsa_gym.inputs import limits
 from mrsa_gym.seeds import Purpose, first_seed
 from mrsa_gym.vector_env import RelayVectorEnv
 
-_LAMBDA_FALL = 0.3
 _LONGEST_WARM_UP = 256  # slots; a queue that is still filling then does so too slowly to show
 
 
@@ -99,7 +98,7 @@ class StageLearner:
         critic["lr"] = settings.critic_rate * (1 - done)
         self._model.ent_coef = settings.entropy * (1 - done) ** 2 / stage.rate_divisor
         # The better the critic, the more of the noisy returns it can replace.
-        self._model.rollout_buffer.gae_lambda = settings.gae_lambda * (1 - _LAMBDA_FALL * done)
+        self._model.rollout_buffer.gae_lambda = settings.gae_lambda * (1 - stage.lambda_fall * done)
         gamma = 0 if done < stage.myopic_until else stage.discount
         self._model.gamma = self._model.rollout_buffer.gamma = gamma
         if isinstance(self._view, EpisodicView):

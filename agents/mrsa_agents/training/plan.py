@@ -24,6 +24,7 @@ class Stage:
     episodic: bool = False  # Whether relays lose their memory by turns, as in `EpisodicView`.
     thinned_until: float = 0  # the share of the stage in which some relays sit such episodes out
     myopic_until: float = 0  # and the share in which the discount is 0
+    lambda_fall: float = 0.3  # the share of GAE's λ that it loses, as the critic improves
     rate_divisor: float  # of the actor's rate and the entropy, once there is something to lose
     split_at: tuple[float, ...] = ()  # shares of the stage at which a search moves the split
     keep_at: tuple[float, ...] = ()  # and at which the actor is kept, if it is the best so far
@@ -65,6 +66,8 @@ def plan_of(
         thinned_until=0.5 if episodic else 0,
         # Until the relays heed their feedback, later rewards only add noise.
         myopic_until=0.5 if episodic and settings.gamma is None else 0,
+        # The critic cannot see what a user's reward depends on, such as whose packets wait.
+        lambda_fall=0 if own_reward else Stage.lambda_fall,
         rate_divisor=1 if start == SCRATCH else 3,
         split_at=if_split_is_learned(0.4, 0.75),
     )

@@ -66,7 +66,7 @@ class _Unlimited(NamedTuple):
     def of(cls, scenario: Scenario) -> "_Unlimited":
         packets, sends = scored_packets(scenario).through(scenario), np.ones((scenario.relays, 1))
         if scenario.schedule.repeats:  # A dead link would be tried without end.
-            sends[scenario.schedule.erasures == 1] = 0
+            sends[scenario.schedule.mean_erasures == 1] = 0
         delivered = packets.throughput(sends)
         if scenario.schedule.is_contended:
             delivered = contention.throughput(scored_slots(scenario).through(scenario), sends)
@@ -215,7 +215,7 @@ def _hearing(heard: float, unlimited: _Unlimited, scenario: Scenario, units: _Un
     )
     if scenario.schedule.repeats:
         text += ", retransmissions included"
-        text += ", on the links that work" if scenario.schedule.erasures.max() == 1 else ""
+        text += ", on the links that work" if scenario.schedule.mean_erasures.max() == 1 else ""
     if scenario.schedule.is_lossy or scenario.schedule.is_contended:
         text += f", to deliver {unlimited.delivered:{units.style}}"
     return f"{text}."
@@ -237,7 +237,7 @@ def _plot(path: Path, findings: list[Finding], unlimited: _Unlimited, units: _Un
         axes.plot(place, unlimited.delivered, marker, markersize=9, label=name)
         limits, bottom = axes.get_xlim(), max(axes.get_ylim()[0], 0)
         spent = np.linspace(*limits, 300)
-        arriving = spent * (1 - findings[0].scenario.schedule.erasures.min())
+        arriving = spent * (1 - findings[0].scenario.schedule.erasures_by_regime.min())
         axes.plot(spent, np.minimum(arriving, heard), label="bound for any code and split", **BOUND)
         axes.set(xlim=limits, ylim=(bottom, heard + 0.06 * (heard - bottom) + 1e-6))
         axes.set_xlabel(f"backhaul packets spent per {units.slot}")

@@ -12,7 +12,14 @@ from mrsa_baselines.rules import words
 from mrsa_experiments.benchmark import entries
 from mrsa_experiments.explaining.branches import branch_taken
 from mrsa_experiments.explaining.explanation import Explanation, Line
-from mrsa_experiments.explaining.search import STAGES, TOLERANCE, USUAL_LEAVES, Found, Search
+from mrsa_experiments.explaining.search import (
+    STAGES,
+    TOLERANCE,
+    USUAL_LEAVES,
+    Found,
+    Search,
+    disagreement,
+)
 from mrsa_experiments.explaining.source import source_of
 from mrsa_experiments.explaining.trees import MOST_LEAVES
 from mrsa_experiments.explaining.watching import watch
@@ -88,14 +95,14 @@ def explain_entry(
     found = None
     if leaves or tree or not own_words:
         _require_trees()
-        search = Search(entry.policy, entry.scenario, slots // 2)
+        search = Search(entry.policy, entry.scenario, slots // 2, bool(_wrapper_of(entry)))
         found = search.run(leaves, lambda done, note: report(done, _STEPS, note))
     report(STAGES, _STEPS, "measuring")
     measured = evaluate(entry.policy, entry.scenario, seed=seed, slots=slots)
     explanation = Explanation(entry.name, entry.scenario, measured, own_words, notes=notes)
     if found:
         explanation = _with_rule(explanation, entry, found, seed, slots)
-        notes += _warnings(explanation, leaves)
+        notes += () if _wrapper_of(entry) else _warnings(explanation, leaves)
     report(_STEPS, _STEPS)
     return dataclasses.replace(explanation, notes=notes)
 
@@ -106,6 +113,10 @@ def _require_trees() -> None:
         raise ModuleNotFoundError(f"a tree needs the extra 'explain'; {advice}", name="sklearn")
 
 
+def _wrapper_of(entry: Entry) -> str | None:
+    return entry.policy.origin.get("wrapper") if isinstance(entry.policy, Agent) else None
+
+
 def _own_words(entry: Entry) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """A baseline's limits, and notes on them."""
     notes = []
@@ -113,8 +124,11 @@ def _own_words(entry: Entry) -> tuple[tuple[str, ...], tuple[str, ...]]:
         changes = (f"{key} {value}" for key, value in entry.changes.items())
         notes.append(f"It plays with {words.listing(list(changes))}.")
     agent = entry.policy
-    if isinstance(agent, Agent) and (wrapper := agent.origin.get("wrapper")):
-        notes.append(f"It learned from the reward of {wrapper}, which these figures do not show.")
+    if wrapper := _wrapper_of(entry):
+        notes.append(
+            f"It learned from the reward of {wrapper}, which these figures do not show. So the "
+            "rule is the one that most often does the same."
+        )
     if isinstance(agent, Agent) and agent.fallback and kernel_of(agent):
         notes.append(f"Its run fell back on the rule {agent.origin.get('fell_back_on')}.")
         entry = dataclasses.replace(entry, policy=agent.fallback)
@@ -136,7 +150,6 @@ def _with_rule(
     )
     taken, decisions = branch_taken(rule.branches, met.values), max(len(met.rows), 1)
     shares = np.bincount(taken, minlength=len(rule.branches)) / decisions
-    chances = np.array([branch.chances for branch in rule.branches])[taken]
     explanation = dataclasses.replace(
         explanation,
         branches=tuple(
@@ -147,7 +160,7 @@ def _with_rule(
         leaves=found.leaves,
         rule=Entry("rule", rule, scenario, entry.changes, entry.memory),
         rule_measured=evaluate(rule, scenario, seed=seed, slots=slots),
-        agreement=1 - float(np.abs(chances - met.chances).sum()) / 2 / decisions,
+        agreement=1 - float(disagreement(rule, met).sum()) / decisions,
     )
     assert explanation.rule_measured
     figures = explanation.rule_measured, explanation.measured

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrsa_experiments.explaining import chances
-from mrsa_experiments.explaining.branches import Branch, Branches
+from mrsa_experiments.explaining.branches import Branch, Branches, branch_taken
 from mrsa_experiments.explaining.merging import merged
 from mrsa_experiments.explaining.readings import readings_of
 from mrsa_experiments.explaining.trees import Tree
@@ -47,8 +47,15 @@ class Loss(NamedTuple):
 class Search:
     """Rounds as in VIPER: fit a tree, let it play, and ask the policy about what it meets."""
 
-    def __init__(self, policy: Policy, scenario: Scenario, slots: int) -> None:
-        """Trees are compared on up to so many `slots`."""
+    def __init__(
+        self, policy: Policy, scenario: Scenario, slots: int, by_answers: bool = False
+    ) -> None:
+        """Trees are compared on up to so many `slots`.
+
+        Where the policy's reward cannot be measured, a tree is judged `by_answers`: it loses the
+        share of the decisions in which it would do something else.
+        """
+        self._by_answers = by_answers
         self._policy, self._scenario, self._slots = policy, scenario, slots
         self._readings = readings_of(scenario, has_memory(policy))
         self._watch = functools.partial(watch, policy, scenario, self._readings)
@@ -153,12 +160,19 @@ class Search:
         return self._loss(rule, self._slots // _ROUGH)
 
     def _loss(self, rule: Branches, slots: int) -> Loss:
+        if self._by_answers:
+            differing = disagreement(rule, self._fresh_decisions)
+            return Loss(float(differing.mean()), half_width(differing))
         own, policy = self._measured(rule, slots), self._measured(None, slots)
         lost = objective_samples(policy, self._scenario) - objective_samples(own, self._scenario)
         if self._scenario.has_budget:  # A further transmission brings at most one packet.
             lost = lost + max(own.rate_used - policy.rate_used, 0)
         scale = abs(getattr(policy, self._scenario.objective)) or 1
         return Loss(float(lost.mean()) / scale, half_width(lost) / scale)
+
+    @functools.cached_property
+    def _fresh_decisions(self) -> Decisions:
+        return self._watch(seed=_ROUNDS)
 
     def _measure(self, rule: Branches | None, slots: int) -> Evaluation:
         """None stands for the policy, which need not be hashable."""
@@ -172,6 +186,13 @@ class Search:
 
     def _merged(self, leaves: Sequence[Branch], decisions: Decisions) -> Branches:
         return Branches(self._scenario, self._readings, merged(leaves, decisions.values))
+
+
+def disagreement(rule: Branches, decisions: Decisions) -> np.ndarray:
+    """(decisions,) the least chance that the rule does something else than the policy."""
+    table = np.array([branch.chances for branch in rule.branches])
+    taken = branch_taken(rule.branches, decisions.values)
+    return np.asarray(np.abs(table[taken] - decisions.chances).sum(axis=1) / 2)
 
 
 def _looks_written(table: np.ndarray) -> bool:
