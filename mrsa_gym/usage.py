@@ -47,7 +47,8 @@ def note_shaped_reward() -> None:
 def note_scenarios(scenarios: Iterable[Scenario]) -> None:
     if _is_ignoring or not (folder := _folder()):
         return
-    for keys in {json.dumps(each.to_dict(), default=repr) for each in scenarios}:
+    for scenario in {id(each): each for each in scenarios}.values():
+        keys = json.dumps(scenario.to_dict(), default=repr)
         file = folder / f"{hashlib.sha256(keys.encode()).hexdigest()}.json"
         with contextlib.suppress(FileExistsError), file.open("x") as opened:
             opened.write(keys)

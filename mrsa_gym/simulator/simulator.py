@@ -171,6 +171,7 @@ class Simulator:
         self._has_started |= bool(chosen.all() and self.seeded.all())
         self.require_start()
         self._begin_episodes(chosen)
+        usage.note_scenarios(self.networks.scenarios)
         self._restock(chosen)
         out = self.new_outputs()
         self._restart(chosen, out)
@@ -209,8 +210,7 @@ class Simulator:
         if not allowed:
             raise wrong_action(checked, self._action_count)
         self._steps_in_stock -= 1
-        if self._is_for_learning:
-            usage.count_slots(self.envs)
+        usage.count_slots(self.envs, self._is_for_learning)
 
     def take_stock(self, most: int) -> int:
         """For a caller that steps the kernel itself: how many slots it must now play."""
@@ -218,6 +218,7 @@ class Simulator:
             self._restock(self.seeded)
         slots = min(most, self._steps_in_stock)
         self._steps_in_stock -= slots
+        usage.count_slots(slots * self.envs, self._is_for_learning)
         return slots
 
     def take_records(self) -> np.ndarray:
@@ -281,7 +282,8 @@ class Simulator:
         if not ((networks.may_change or self._streams.given) and chosen.any()):
             return
         envs = np.flatnonzero(chosen)
-        earlier = networks.take_waiting(envs)
+        if earlier := networks.take_waiting(envs):
+            usage.note_scenarios(networks.scenarios)
         self._streams.renew(self._moved(earlier))
         networks.seed(given := self._streams.take(envs))
         drawing = networks.randoms_of(envs)
