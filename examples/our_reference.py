@@ -10,9 +10,10 @@ from mrsa_experiments.scoring import add_to_curve
 POINTS = 4  # of the learning curve
 
 
-def learn(scenario, seed, slots):
+def learn(scenario, seed, slots, **options):
     steps = slots * 49 // 50  # Setting the clocks apart takes the other 2%.
-    options = {"keep_budget": False} if scenario.has_budget else {}  # A task's price is fixed.
+    if scenario.has_budget:
+        options["keep_budget"] = False  # A task's price is fixed.
     pauses = [steps * point // POINTS for point in range(1, POINTS)]
 
     def add_points(status):

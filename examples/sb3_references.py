@@ -30,6 +30,10 @@ def recurrent_ppo_on_hard_tasks(scenario, seed, slots):
     return recurrent_ppo(scenario, seed, slots, lr=0.01)
 
 
+def recurrent_ppo_on_unseen_tasks(scenario, seed, slots):
+    return recurrent_ppo(scenario, seed, slots, lr=0.003)
+
+
 def learn(algorithm, policy, scenario, seed, slots, lr, **network):
     torch.set_num_threads(1)
     envs = min(RELAYS // scenario.relays, slots // ROLLOUT)

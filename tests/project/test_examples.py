@@ -139,6 +139,7 @@ def test_the_recurrent_learner_beats_every_policy_without_memory():
         ("sb3_references", "ppo"),
         ("sb3_references", "recurrent_ppo"),
         ("our_reference", "learn"),
+        ("search_references", "counter"),
         ("search_references", "linear"),
         ("search_references", "constant"),
         ("own_learner", "learn"),
@@ -148,10 +149,10 @@ def test_a_learner_is_scored_within_its_budget(file, function, monkeypatch):
     if "benchmarl" in file:
         pytest.importorskip("benchmarl")
     monkeypatch.syspath_prepend(ROOT / "examples")
-    monkeypatch.setitem(TASKS, "coding", TASKS["coding"]._replace(window=Window(64, 20, 100)))
+    task = TASKS["coding"]._replace(window=Window(64, 20, 100))
     # Our trainer first lets its networks idle, to set their clocks apart.
     budget, idle = (100_000, 256 * 64) if file == "our_reference" else (16_000, 0)
-    cell = ScoreCell(Learner.of(f"{file}:{function}"), "coding", seed=100, budget=budget)
+    cell = ScoreCell(Learner.of(f"{file}:{function}"), "coding", task, seed=100, budget=budget)
     with cell.learner.loaded() as learn:
         # For more updates in few slots.
         learn.__globals__.update(BATCH=1600, PPO_MINIBATCH=400, RELAYS=64, GENERATIONS=8)

@@ -1,4 +1,4 @@
-"""Score a learning algorithm on seven tasks that each need one skill, or on three hard ones.
+"""Score a learning algorithm on seven tasks that each need one skill, or on another set.
 
 learn(scenario, seed, slots) trains for that many slots and returns a policy, or yields policies as
 it trains. After a stop, the same command goes on. A finished card is never used again.
@@ -7,7 +7,8 @@ Without a function, the references are shown alone.
 
 examples:
   mrsa score my_file:learn
-  mrsa score my_file:learn --tasks hard
+  mrsa score my_file:learn --tasks unseen
+  mrsa score my_file:learn --tasks my.toml
   mrsa score ./learners/mine.py:learn --tasks roles,queues --seeds 2 --budget 100000
   mrsa score --compare results/score/mine results/score/other
 """
@@ -53,14 +54,14 @@ class _Seeds(Last):
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     meaning = "your function, as in my_file:learn"
     parser.add_argument("learn", nargs="?", metavar="FILE:FUNCTION", help=meaning)
-    meaning = " or ".join(
+    meaning = "; ".join(
         f"{name} or some of its tasks ({','.join(each.tasks)})" for name, each in SETS.items()
     )
-    meaning += f" (default {STANDARD.name})"
+    meaning += f"; or .toml files with scenarios of your own (default {STANDARD.name})"
     parser.add_argument("--tasks", action=_Tasks, metavar="LIST", help=meaning)
     meaning = f"how many training seeds, from 0 on, or a list as in 3,7 (default {len(SEEDS)})"
     parser.add_argument("--seeds", action=_Seeds, metavar="N", help=meaning)
-    meaning = f"slots that each run may step (default {STANDARD.budget:,}; hard {HARD.budget:,})"
+    meaning = f"slots that each run may step (default {STANDARD.budget:,}; others {HARD.budget:,})"
     parser.add_argument("--budget", metavar="N", help=meaning)
     parser.add_argument("--name", help="what the card calls the algorithm")
     meaning = "show the cards in these folders side by side, and score nothing"
@@ -93,7 +94,7 @@ def _print_files(card: Card, folder: Path) -> None:
     if not stored:
         return
     task = card.task(stored[0].task)
-    scenario = suite_name(task.scenario) or task.env_id
+    scenario = shlex.quote(suite_name(task.scenario) or task.env_id)
     policy = shlex.quote(f"{folder}/{stored[0].policy}")
     print_lines(f"So are the policies, as in `mrsa bench {scenario} --policy {policy}`.")
     if any(not str(run.policy).endswith(".safetensors") for run in stored):
@@ -129,7 +130,10 @@ def _show_references(given: dict[str, Any]) -> Document:
     if "tasks" in given:
         groups = {"cards": references_on(api.chosen_tasks(given["tasks"]))}
     else:
-        groups = {"cards": references(), "hard_cards": references_on(list(HARD.tasks))}
+        groups = {
+            "cards" if each is STANDARD else f"{name}_cards": references_on(list(each.tasks))
+            for name, each in SETS.items()
+        }
     shown = [cards for cards in groups.values() if cards]
     if given.keys() - {"tasks", "out"} or not shown:
         raise InputError("name the function to score, as in `mrsa score my_file:learn`")

@@ -1,6 +1,7 @@
 """A call in a new interpreter, which holds nothing of any earlier call."""
 
 import contextlib
+import functools
 import pickle
 import signal
 import subprocess
@@ -12,6 +13,7 @@ from typing import TypeVar
 from mrsa_experiments.processes import keeper
 from mrsa_experiments.processes.lifetime import IsWanted, result_while
 from mrsa_experiments.processes.surroundings import Surroundings
+from mrsa_gym.errors import InputError, failure_of
 
 Result = TypeVar("Result")
 
@@ -63,6 +65,26 @@ def call(
         status, answer = result_while(is_wanted, reader.submit(pickle.load, process.stdout))
         return pickle.loads(answer)
     raise BrokenExecutor(f"its process {_death(status)}")
+
+
+def result(work: Callable[[], Result], what: str) -> Result:
+    """`call` in these surroundings. Any failure becomes an `InputError` that says `what` failed."""
+    try:
+        found = call(functools.partial(_or_error, work, what), Surroundings.here())
+    except BrokenExecutor as death:
+        raise InputError(f"{what} failed: {death}") from None
+    if isinstance(found, InputError):
+        raise found
+    return found
+
+
+def _or_error(work: Callable[[], Result], what: str) -> Result | InputError:
+    try:
+        return work()
+    except InputError as error:
+        return InputError(str(error))
+    except Exception as error:
+        return failure_of(what, error)
 
 
 def _death(status: int | None) -> str:

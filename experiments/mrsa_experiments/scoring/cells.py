@@ -11,7 +11,7 @@ from mrsa_experiments.scoring.own_files import File
 from mrsa_experiments.scoring.recorder import recording
 from mrsa_experiments.scoring.records import KeptRun, ScoredRun
 from mrsa_experiments.scoring.stepped import other_scenarios
-from mrsa_experiments.scoring.tasks import ALL_TASKS
+from mrsa_experiments.scoring.tasks import Task
 from mrsa_experiments.sweeps.work import Outcome
 from mrsa_gym import InputError, usage
 from mrsa_gym.errors import failure_of
@@ -22,7 +22,8 @@ Run = ScoredRun  # its released name
 @dataclasses.dataclass(frozen=True)
 class ScoreCell:
     learner: LearnFunction
-    task: str
+    name: str
+    task: Task
     seed: int
     budget: int
     needs_worker: ClassVar[bool] = True
@@ -30,15 +31,15 @@ class ScoreCell:
     @property
     def key(self) -> str:
         """A folder holds the cells of one card only."""
-        return f"{self.task}-{self.seed}"
+        return f"{self.name}-{self.seed}"
 
     def run(self) -> Outcome:
-        task, imported = ALL_TASKS[self.task], dict[str, File]()
+        imported: dict[str, File] = {}
         # Counting starts first, since the user's file may step or start children as it is imported.
         with usage.counting() as used, self.learner.loaded(imported) as learn:
             start = time.process_time()
             with (
-                recording(task, self.seed, used) as recorder,
+                recording(self.task, self.seed, used) as recorder,
                 contextlib.closing(self._policies(learn)) as policies,
             ):
                 for policy in policies:
@@ -50,7 +51,7 @@ class ScoreCell:
         point, centralised, copy = recorder.last
         stored = copy.stored(self.key)
         run = ScoredRun(
-            task=self.task,
+            task=self.name,
             seed=self.seed,
             reward=point.reward,
             standard_error=point.standard_error,
@@ -62,7 +63,7 @@ class ScoreCell:
             policy=stored.reference,
             not_stored_because=stored.not_because,
             uncounted_slots=total.uncounted_slots,
-            other_scenarios=other_scenarios(task, total.scenarios),
+            other_scenarios=other_scenarios(self.task, total.scenarios),
         )
         policy = [File.of(*each) for each in stored.files.items()]
         return Outcome(KeptRun(run, imported, policy), files=stored.files)
@@ -70,7 +71,7 @@ class ScoreCell:
     def _policies(self, learn: Learn) -> Generator[Any, None, None]:
         """Those that `learn` yields, and then the one that it returns."""
         try:
-            given = learn(ALL_TASKS[self.task].scenario, self.seed, self.budget)
+            given = learn(self.task.scenario, self.seed, self.budget)
             if callable(given) or not isinstance(given, Iterator):
                 yield given
             elif (last := (yield from given)) is not None:  # type: ignore[func-returns-value]

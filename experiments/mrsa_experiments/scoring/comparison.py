@@ -21,7 +21,8 @@ def read_cards(places: Sequence[str | os.PathLike[str]]) -> list[Card]:
     if len(set(map(os.path.realpath, places))) < max(len(places), 2):
         raise InputError("a comparison takes two or more different cards; name the folder of each")
     cards = [Card.read(place) for place in places]
-    tasks = [task for task in cards[0].tasks if all(task in card.tasks for card in cards)]
+    shared = [cards[0].shared_tasks(card) for card in cards]
+    tasks = [task for task in cards[0].tasks if all(task in each for each in shared)]
     if not tasks:
         raise InputError("these cards have no task in common; score them on the same tasks")
     names = [card.name for card in cards]

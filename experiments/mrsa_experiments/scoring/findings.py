@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -12,7 +12,8 @@ import numpy as np
 from mrsa_experiments.benchmark.records import Estimate
 from mrsa_experiments.scoring import aggregates
 from mrsa_experiments.scoring.records import ScoredRun
-from mrsa_experiments.scoring.tasks import ALL_TASKS, SEEDS, VERSION, Task, TaskSet, set_of
+from mrsa_experiments.scoring.stepped import HELD_OUT
+from mrsa_experiments.scoring.tasks import ALL_TASKS, OWN, SEEDS, VERSION, Task, TaskSet, set_of
 from mrsa_gym import InputError, storage
 
 CARD_FILE = "card.json"
@@ -33,6 +34,7 @@ class Findings:
         resumed: How many of them come from an earlier start, which was stopped.
         set_by_caller: The names, as in `mine.P`, whose values came from the calling program and
             not from their files.
+        own_tasks: By name, those that are the user's and not the protocol's.
         is_reference: Whether it ships with the package, and is shown on the user's choice of tasks.
     """
 
@@ -41,6 +43,7 @@ class Findings:
     runs: tuple[ScoredRun, ...]
     resumed: int = 0
     set_by_caller: tuple[str, ...] = ()
+    own_tasks: Mapping[str, Task] = dataclasses.field(default_factory=dict, hash=False)
     is_reference: bool = dataclasses.field(default=False, compare=False)
 
     @classmethod
@@ -56,11 +59,14 @@ class Findings:
                     f"version {VERSION}; score the algorithm again"
                 )
             runs = tuple(ScoredRun.read(run) for run in stored["runs"])
-            if not runs or any(run.task not in ALL_TASKS for run in runs):
+            own = {name: Task.read(each) for name, each in stored.get("own_tasks", {}).items()}
+            if not runs or any(run.task not in (own or ALL_TASKS) for run in runs):
                 raise storage.damaged(Path(path), "score")
             resumed, set_by_caller = stored.get("resumed", 0), stored.get("set_by_caller", ())
-            return cls(stored["name"], stored["budget"], runs, resumed, tuple(set_by_caller))
-        except (KeyError, TypeError):
+            return cls(stored["name"], stored["budget"], runs, resumed, tuple(set_by_caller), own)
+        except InputError:
+            raise
+        except (AttributeError, KeyError, TypeError, ValueError):
             raise storage.damaged(Path(path), "score") from None
 
     @property
@@ -69,7 +75,12 @@ class Findings:
 
     def task(self, name: str) -> Task:
         """With the ends of its scale."""
-        return ALL_TASKS[name]
+        return (self.own_tasks or ALL_TASKS)[name]
+
+    def shared_tasks(self, other: "Findings") -> list[str]:
+        """Two files of one name are one task only if they hold the same scenario."""
+        named = (name for name in self.tasks if name in other.tasks)
+        return [name for name in named if self.task(name).is_like(other.task(name))]
 
     @property
     def task_set(self) -> TaskSet:
@@ -158,7 +169,7 @@ class Findings:
     @property
     def departures(self) -> list[str]:
         """The ways in which this card does not follow the protocol."""
-        found = []
+        found = ["its tasks are the user's own"] if self.task_set is OWN else []
         left_out = [task for task in self.task_set.tasks if task not in self.tasks]
         if left_out and not self.is_reference:
             found.append(f"it leaves out {', '.join(left_out)}")
@@ -177,6 +188,8 @@ class Findings:
                 f"{len(few)} of its runs stepped under half the budget in view of the counter, "
                 f"down to {least:,} slots"
             )
+        if seen := [task for task, others in self.other_scenarios.items() if HELD_OUT in others]:
+            found.append(f"it stepped the {HELD_OUT} of {', '.join(seen)}")
         if self.centralised:
             found.append(f"its policy is centralised on {', '.join(self.centralised)}")
         if self.failed:
@@ -201,8 +214,7 @@ class Findings:
 
         A tie counts half. None while a run of those tasks has failed.
         """
-        tasks = [task for task in self.tasks if task in other.tasks]
-        if not tasks:
+        if not (tasks := self.shared_tasks(other)):
             raise InputError(f"{self.name} and {other.name} have no task in common")
         ours, theirs = (np.array([c.scores[t] for t in tasks], float).T for c in (self, other))
         if np.isnan(ours).any() or np.isnan(theirs).any():
@@ -213,7 +225,7 @@ class Findings:
         """The 95% interval of `improves_on`."""
         if (chance := self.improves_on(other)) is None:
             return None
-        tasks = sum(task in other.tasks for task in self.tasks)
+        tasks = len(self.shared_tasks(other))
         return aggregates.wilson_interval(chance, tasks * min(len(self.seeds), len(other.seeds)))
 
     def on(self, tasks: Sequence[str]) -> Self:
@@ -221,7 +233,7 @@ class Findings:
         return dataclasses.replace(self, runs=tuple(run for run in self.runs if run.task in tasks))
 
     def to_dict(self) -> storage.Document:
-        """As `--json` prints it. `read` needs only `name`, `version`, `budget` and `runs`."""
+        """As `--json` prints it. `read` works out every figure anew from the runs."""
         tasks = {}
         for name in self.tasks:
             task, (mean, ci95) = self.task(name), self.mean(name) or (None, None)
@@ -230,6 +242,6 @@ class Findings:
         shown = (
             "scores", "iqm", "iqm_interval", "iqm_ci95", "worst_task", "shaped", "departures",
             "centralised", "uncounted_slots", "other_scenarios", "resumed", "set_by_caller",
-            "failed", "runs",
+            "failed", "own_tasks", "runs",
         )  # fmt: skip
         return head | {"tasks": tasks} | {name: getattr(self, name) for name in shown}

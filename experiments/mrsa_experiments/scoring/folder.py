@@ -15,7 +15,7 @@ from mrsa_experiments.scoring.card import Card, references
 from mrsa_experiments.scoring.findings import CARD_FILE
 from mrsa_experiments.scoring.own_files import File
 from mrsa_experiments.scoring.records import KeptRun, ScoredRun
-from mrsa_experiments.scoring.tasks import ALL_TASKS
+from mrsa_experiments.scoring.tasks import is_task
 from mrsa_experiments.sweeps.folder import cell_path
 from mrsa_experiments.terminal import print_lines
 from mrsa_gym import InputError, storage
@@ -139,7 +139,7 @@ def _put_aside(folder: Path) -> None:
 
 
 def _is_run(path: Path) -> bool:
-    if path.stem.rpartition("-")[0] in ALL_TASKS:
+    if is_task(path.stem.rpartition("-")[0]):
         return True
     try:
         return bool(storage.read_json(path, RUN))  # Earlier releases named it by a hash.
@@ -149,7 +149,7 @@ def _is_run(path: Path) -> bool:
 
 def _is_policy(path: Path) -> bool:
     match = policy_files.NAME.fullmatch(path.name)
-    return match is not None and match["task"] in ALL_TASKS
+    return match is not None and is_task(match["task"])
 
 
 @contextlib.contextmanager

@@ -14,19 +14,16 @@ import pickle
 import sys
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
 
 from mrsa_experiments.processes import fresh
-from mrsa_experiments.processes.surroundings import Surroundings
 from mrsa_experiments.scoring import own_files, pickles
 from mrsa_experiments.scoring.own_files import File
 from mrsa_experiments.scoring.settings import Import, Settings
 from mrsa_experiments.sweeps.work import digest
 from mrsa_gym import InputError, Scenario
-from mrsa_gym.errors import failure_of
 from mrsa_gym.inputs import values
 from mrsa_gym.inputs.imports import import_object
 from mrsa_gym.policies import Policy
@@ -68,13 +65,8 @@ class LearnFunction:
         A file is never imported here, where it would outlive the user's next edit.
         """
         callers = {name: module.__file__ for name, module in own_files.imported().items()}
-        try:
-            found = fresh.call(functools.partial(self._try, callers), Surroundings.here())
-        except BrokenExecutor as death:
-            raise InputError(f"learn could not be loaded: {death}") from None
-        if isinstance(found, InputError):
-            raise found
-        function, files, imports = found
+        trial = functools.partial(self._try, callers)
+        function, files, imports = fresh.result(trial, "loading learn in a new process")
         settings = Settings.of(imports)
         whole = digest([function, files, settings.digests])
         return dataclasses.replace(self, files=files, settings=settings, digest=whole)
@@ -91,20 +83,15 @@ class LearnFunction:
             # The function may itself be one of the settings, or be made from one.
             yield self._load() if self.settings.digests else learn
 
-    def _try(self, callers: dict[str, str | None]) -> _Found | InputError:
+    def _try(self, callers: dict[str, str | None]) -> _Found:
         files: dict[str, File] = {}
-        try:
-            with own_files.recording(files):
-                _check_signature(learn := self._load())
-                _import_those_mentioned(set(callers))
-            shared = [name for name, file in files.items() if callers.get(name) == file.path]
-            imports = {name: Import.of(name, files[name]) for name in shared}
-            # A function that cannot be compared is taken for a new one.
-            return pickles.Fingerprint(learn).digest or uuid.uuid4().hex, files, imports
-        except InputError as error:
-            return InputError(str(error))
-        except Exception as error:
-            return failure_of("loading learn in a new process", error)
+        with own_files.recording(files):
+            _check_signature(learn := self._load())
+            _import_those_mentioned(set(callers))
+        shared = [name for name, file in files.items() if callers.get(name) == file.path]
+        imports = {name: Import.of(name, files[name]) for name in shared}
+        # A function that cannot be compared is taken for a new one.
+        return pickles.Fingerprint(learn).digest or uuid.uuid4().hex, files, imports
 
     def _load(self) -> Learn:
         try:

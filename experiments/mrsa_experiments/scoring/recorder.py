@@ -35,13 +35,13 @@ class Recorder:
 
     def add(self, policy: Any, may_be_last: bool = True) -> None:
         start, slots = time.process_time(), self._used().slots
-        scenario, window = self._task.scenario, self._task.window
+        scenario, networks, window = self._task.scenario, self._task.measured, self._task.window
         if not may_be_last:
             window = window._replace(slots=window.slots // _SHORTER)
         with usage.ignoring():
             _check(policy, scenario)
             copy = Copy(policy, scenario) if may_be_last else None
-            reward, error, centralised = measure_reward(policy, scenario, window, self._seed)
+            reward, error, centralised = measure_reward(policy, networks, window, self._seed)
         self.curve.append(Point(slots, reward, error))
         if copy:
             self.last = Last(self.curve[-1], centralised, copy)

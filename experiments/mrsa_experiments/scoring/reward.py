@@ -1,6 +1,7 @@
 """A policy's reward a slot in the steady state, with most of the traffic's noise taken out."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,28 +20,33 @@ _FADE = 100
 
 
 def measure_reward(
-    policy: Policy, scenario: Scenario, window: Window, seed: int
+    policy: Policy, networks: Sequence[Scenario], window: Window, seed: int
 ) -> tuple[float, float, bool]:
-    """The reward, its standard error, and whether the policy is centralised.
+    """The mean reward over the networks, its standard error, and whether the policy is centralised.
 
     Under one `seed` all policies meet the same traffic. The packets that each relay decodes, and
-    the distinct ones among them, serve as control variates: no policy changes them, and formulas
-    give their means.
+    the distinct ones among them, serve as control variates where formulas give their means: no
+    policy changes them.
     """
-    simulator = Simulator(scenario, window.envs, purpose=Purpose.EVALUATION)
+    network_of = np.arange(window.envs) % len(networks)
+    played = [networks[each] for each in network_of.tolist()]
+    simulator = Simulator(played, window.envs, purpose=Purpose.EVALUATION)
     match = Match(simulator, Purpose.EVALUATION, seed)
     stretches, weights = _faded(window.slots)
     try:
-        centralised = is_centralised(policy, scenario)
+        centralised = is_centralised(policy, simulator.scenario)
         measured = Measurement.of(match.start(policy, centralised), window.warm_up, stretches)
     except InputError:
         raise
     except Exception as error:
         raise failure_of("the policy", error) from error
-    collected = weights @ measured.count("collected")
-    decoded = np.tensordot(weights, measured.decoded, axes=1)
-    controls = np.column_stack([collected, decoded]) - _expected_traffic(scenario)
-    return *_intercept(weights @ measured.rewards, controls), centralised
+    controls = np.empty((window.envs, 0))
+    if networks[0].formulas:
+        collected = weights @ measured.count("collected")
+        decoded = np.tensordot(weights, measured.decoded, axes=1)
+        expected = np.array([_expected_traffic(network) for network in networks])
+        controls = np.column_stack([collected, decoded]) - expected[network_of]
+    return *_mean_intercept(weights @ measured.rewards, network_of, controls), centralised
 
 
 def _faded(slots: int) -> tuple[list[int], np.ndarray]:
@@ -61,10 +67,14 @@ def _expected_traffic(scenario: Scenario) -> np.ndarray:
     return (loads[:, None] * chances).mean(axis=0)
 
 
-def _intercept(samples: np.ndarray, controls: np.ndarray) -> tuple[float, float]:
-    """By least squares, the mean of the samples where the controls are 0, and its error."""
-    design = np.column_stack([np.ones(len(samples)), controls])
+def _mean_intercept(
+    samples: np.ndarray, groups: np.ndarray, controls: np.ndarray
+) -> tuple[float, float]:
+    """By least squares, the mean of the groups' means where the controls are 0, and its error."""
+    count = groups.max() + 1
+    design = np.column_stack([np.eye(count)[groups], controls])
     inverse = np.linalg.pinv(design)
     residuals = samples - design @ (inverse @ samples)
     variance = residuals @ residuals / (len(samples) - design.shape[1])
-    return float(inverse[0] @ samples), float(np.sqrt(variance * inverse[0] @ inverse[0]))
+    weights = inverse[:count].mean(axis=0)
+    return float(weights @ samples), float(np.sqrt(variance * weights @ weights))

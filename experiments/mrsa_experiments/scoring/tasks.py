@@ -1,15 +1,19 @@
 """The protocol. It is frozen: a change to any figure here takes a new `VERSION`."""
 
+import json
+import statistics
 from collections import ChainMap
 from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 from mrsa_gym import InputError, Scenario, load_scenario
+from mrsa_gym.storage import Document
 
 VERSION = 1
 SEEDS = 0, 1, 2, 3, 4
 BUDGET = 1_000_000
-HARD_BUDGET = 2_000_000
+HARD_BUDGET = UNSEEN_BUDGET = 2_000_000
 
 
 class Window(NamedTuple):
@@ -20,25 +24,66 @@ class Window(NamedTuple):
     slots: int  # in each environment
 
 
+class Network(NamedTuple):
+    """One on which a policy is measured, with the two ends there."""
+
+    drawn: Document
+    """Its values in place of a family's ranges."""
+    sfp: float
+    ceiling: float
+
+
 class Task(NamedTuple):
     """`zero`, `one` and `ceiling` are the environment's own reward a slot."""
 
     env_id: str
+    """Or the user's file."""
     zero: float
-    """The best that can be done without the task's skill."""
     one: float
-    """The best policy known, or on a hard task the ceiling."""
     ceiling: float
     """What no decentralised policy exceeds."""
     window: Window
+    networks: tuple[Network, ...] = ()
+    keys: Document | None = None
+    """The scenario as it was read from the user's file."""
+
+    @classmethod
+    def between(
+        cls, env_id: str, window: Window, networks: Iterable[Network], keys: Document | None = None
+    ) -> "Task":
+        """From `sfp` to the ceiling. Both are means, since in some networks they all but meet."""
+        networks = tuple(networks)
+        zero = statistics.fmean(network.sfp for network in networks)
+        one = statistics.fmean(network.ceiling for network in networks)
+        return cls(env_id, zero, one, one, window, networks, keys)
+
+    @classmethod
+    def read(cls, stored: Document) -> "Task":
+        """A user's own. Raises `KeyError`, `TypeError` or `ValueError` if it is damaged."""
+        networks = (Network(**each) for each in stored["networks"])
+        task = cls.between(stored["env_id"], Window(**stored["window"]), networks, stored["keys"])
+        if not task.zero < task.one:
+            raise ValueError
+        return task
 
     @property
     def scenario(self) -> Scenario:
-        return load_scenario(self.env_id)
+        """What `learn` is given."""
+        return load_scenario(self.env_id if self.keys is None else self.keys)
+
+    @property
+    def measured(self) -> list[Scenario]:
+        """The networks on which a policy is measured."""
+        scenario = self.scenario
+        return [scenario.replace(**network.drawn) for network in self.networks] or [scenario]
 
     @property
     def ceiling_score(self) -> float:
         return self.score(self.ceiling)
+
+    def is_like(self, other: "Task") -> bool:
+        """Wherever its file lies."""
+        return self._replace(env_id=other.env_id) == other
 
     def score(self, reward: float) -> float:
         return (reward - self.zero) / (self.one - self.zero)
@@ -67,7 +112,17 @@ HARD_TASKS = {
     "leader": Task("mrsa/Leader-v0", 0.26771, 0.36296, 0.36296, Window(96, 500, 2000)),
     "handover": Task("mrsa/Handover-v0", 0.26771, 0.36296, 0.36296, Window(96, 500, 2000)),
 }
-ALL_TASKS = ChainMap(HARD_TASKS, TASKS)
+UNSEEN_WINDOW = Window(256, 1000, 3000)
+_FROZEN = json.loads(Path(__file__).with_name("unseen.json").read_bytes())
+UNSEEN_TASKS = {
+    name: Task.between(env_id, UNSEEN_WINDOW, (Network(**each) for each in _FROZEN[name]))
+    for name, env_id in [
+        ("any-forward", "mrsa/AnyForward-v0"),
+        ("any-code", "mrsa/AnyCode-v0"),
+        ("any-contended", "mrsa/AnyContended-v0"),
+    ]
+}
+ALL_TASKS = ChainMap(UNSEEN_TASKS, HARD_TASKS, TASKS)
 
 STANDARD = TaskSet(
     "standard", TASKS, BUDGET, "0 is the best without the task's skill, and 1 the best policy known"
@@ -75,16 +130,33 @@ STANDARD = TaskSet(
 HARD = TaskSet(
     "hard", HARD_TASKS, HARD_BUDGET, "0 is the best without memory or feedback, and 1 the ceiling"
 )
-SETS = {each.name: each for each in (STANDARD, HARD)}
+UNSEEN = TaskSet(
+    "unseen",
+    UNSEEN_TASKS,
+    UNSEEN_BUDGET,
+    "0 is sfp, told each network, and 1 the ceiling, which no policy reaches",
+)
+SETS = {each.name: each for each in (STANDARD, HARD, UNSEEN)}
+OWN = TaskSet("own", {}, UNSEEN_BUDGET, "0 is sfp, told each network, and 1 the ceiling")
+
+
+def is_own(name: str) -> bool:
+    """A user's task is called after its file."""
+    return name.lower().endswith(".toml")
+
+
+def is_task(name: str) -> bool:
+    return name in ALL_TASKS or is_own(name)
 
 
 def set_of(tasks: Iterable[str]) -> TaskSet:
     """The one set that holds all these tasks."""
-    names = set(tasks)
-    for each in SETS.values():
-        if names <= each.tasks.keys():
-            return each
-    raise InputError(
-        f"the hard tasks ({', '.join(HARD_TASKS)}) have a budget and a scale of their own, and "
-        "share no card with the others; score the two sets one after the other"
-    )
+    homes = {task: next((s for s in SETS.values() if task in s.tasks), OWN) for task in tasks}
+    (first, home), *others = homes.items()
+    for task, other in others:
+        if other is not home:
+            raise InputError(
+                f"{first} is among the {home.name} tasks and {task} among the {other.name} ones. "
+                "Each set has its own scale, and they share no card; score one after the other"
+            )
+    return home

@@ -4,6 +4,7 @@ import argparse
 import errno
 import importlib
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -26,7 +27,7 @@ from mrsa_experiments.scoring import TASKS, Card, picture
 from mrsa_experiments.scoring.api import chosen_tasks
 from mrsa_experiments.scoring.cells import ScoreCell
 from mrsa_experiments.scoring.learner import LearnFunction
-from mrsa_experiments.scoring.tasks import Window
+from mrsa_experiments.scoring.tasks import ALL_TASKS, Window
 from mrsa_gym import InputError
 from mrsa_gym.inputs.imports import import_object
 
@@ -344,10 +345,14 @@ def test_a_run_sees_the_callers_environment(scheduler, monkeypatch):
 
 
 @pytest.fixture
-def run_here(monkeypatch):
+def run_here():
     """One run in this process, with a short measurement."""
-    monkeypatch.setitem(TASKS, "roles", TASKS["roles"]._replace(window=Window(32, 10, 10)))
-    return lambda learn: ScoreCell(LearnFunction.of(learn), "roles", 0, 200).run()
+
+    def run(learn, name="roles"):
+        task = ALL_TASKS[name]._replace(window=Window(64, 10, 10))
+        return ScoreCell(LearnFunction.of(learn), name, task, 0, 200).run()
+
+    return run
 
 
 def test_each_yielded_policy_is_measured_as_it_was_then(run_here):
@@ -385,6 +390,86 @@ def test_a_centralised_policy_and_an_overrun_budget_are_marked(run_here):
     assert (card.centralised, card.shaped, card.has_curves) == (["roles"], False, False)
     assert "(centralised)" in str(card)
     assert "stepped up to 300 slots, which is over its budget" in str(card)
+
+
+def test_the_card_shows_uncounted_slots_and_other_scenarios(run_here):
+    card = Card("mine", 200, (run_here("my_learner:choose_elsewhere").results.run,))
+    assert card.runs[0].slots_stepped == (3 + 9) * 10
+    assert 400_000 < card.to_dict()["uncounted_slots"] < 420_000
+    assert card.other_scenarios == {"roles": ["price 0.1", "rate 0.25"]}
+    assert f"up to {card.uncounted_slots:,} uncounted slots" in str(card)
+    assert "on roles it also stepped other scenarios: price 0.1; rate 0.25" in str(card)
+    plain = run_here("my_learner:greedy").results.run
+    assert (plain.uncounted_slots, plain.other_scenarios) == (0, ())
+
+
+def test_stepping_a_held_out_network_departs_from_the_protocol(run_here):
+    def departures(learn):
+        return Card("mine", 200, (run_here(learn, "any-contended").results.run,)).departures
+
+    assert "it stepped the held-out networks of any-contended" in departures("my_learner:peek")
+    assert "held-out" not in str(departures("my_learner:on_the_family"))
+
+
+def test_the_unseen_tasks_give_learn_the_family(mrsa):
+    words = "--tasks", "any-contended", "--seeds", 1, "--name", "mine"
+    card = mrsa("score", "my_learner:on_the_family", *words)
+    assert chosen_tasks("unseen") == ["any-forward", "any-code", "any-contended"]
+    assert calls() == ["True 2000000"]
+    assert -1 < card["iqm"] < 0  # A chance of a half is not far from each network's best.
+    assert Card.read("results/score/mine-unseen").iqm == card["iqm"]
+    assert "which no policy reaches" in Path("results/score/mine-unseen/card.md").read_text()
+
+
+CONTENDED = 'downlink = "aloha"\nrelays = 4\nanonymous = true\nsensing = 0\nerasure = {}\n'
+
+
+def test_a_scenario_of_ones_own_is_scored_from_sfp_to_the_ceiling(mrsa, refused):
+    def scored(out):
+        return mrsa("score", "my_learner:sfp", "--tasks", "My.toml", "--seeds", 1, "--out", out)
+
+    Path("My.toml").write_text(CONTENDED.format(0.3))
+    card = scored("a")
+    assert card["scores"] == {"My.toml": [pytest.approx(0, abs=0.015)]}
+    assert card["own_tasks"]["My.toml"]["one"] == pytest.approx(np.exp(-1), abs=1e-5)
+    assert card["departures"][0] == "its tasks are the user's own"
+    assert mrsa("bench", "My.toml", "--policy", f"a/{card['runs'][0]['policy']}", "--slots", 99)
+
+    shutil.copytree("a", "b")
+    Path("My.toml").write_text(CONTENDED.format('"0.2..0.4"'))
+    assert len(scored("a")["own_tasks"]["My.toml"]["networks"]) == 32
+    assert Path("a/earlier/1/policies/My.toml-0.pkl").exists()
+    Path("My.toml").unlink()
+    assert Card.read("b").iqm == card["iqm"]
+    assert Card.read("b").improves_on(Card.read("a/earlier/1")) == 0.5
+    assert "no task in common" in refused("score", "--compare", "a", "b")
+
+
+def test_a_failed_card_goes_on_only_with_the_same_scenario():
+    def resumed(erasure):
+        Path("my.toml").write_text(CONTENDED.format(erasure))
+        return score("my_learner:only_seed_0", tasks=Path("my.toml"), seeds=2).resumed
+
+    assert [resumed(0.3), resumed(0.3), resumed(0.4)] == [0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "tasks", "cause"),
+    [
+        ("rate = 2\nsplit = 'equal'", "my.toml", "too close to tell"),
+        ("downlink = 'average'", "my.toml", "keeps to the rate"),
+        ("downlink = 'aloha'\nprice = 0.1", "my.toml", "its reward has a cost"),
+        ("log = 'log.csv'", "my.toml", "the very packets that are scored"),
+        ("relays = 3", "my.toml,roles", "share no card"),
+        ("relays = 3", "my.toml,b/my.toml", "two have one name"),
+        ("relays = 3", "absent.toml", "cannot read the scenario file"),
+    ],
+)
+def test_a_scenario_without_a_scale_is_refused(refused, keys, tasks, cause):
+    Path("my.toml").write_text(keys)
+    Path("log.csv").write_text("fcnt,gateway,rssi\n1,a,-90\n1,b,-91\n2,a,-92\n")
+    assert cause in refused("score", "my_learner:learn", "--tasks", tasks)
+    assert not Path("results").exists()
 
 
 def test_bench_takes_the_stored_policies(run_here, mrsa):

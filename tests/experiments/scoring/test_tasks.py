@@ -9,10 +9,11 @@ import pytest
 
 import mrsa_agents
 from mrsa_baselines import baseline, ceiling, exact_throughput
-from mrsa_experiments.scoring import HARD_TASKS, TASKS
+from mrsa_experiments.scoring import HARD_TASKS, TASKS, UNSEEN_TASKS, ends
 from mrsa_experiments.scoring.reward import measure_reward
 from mrsa_experiments.scoring.tasks import Window
-from mrsa_gym import Features
+from mrsa_gym import Features, evaluate
+from mrsa_gym.evaluation import held_out
 
 
 def forwarding(chance):
@@ -68,7 +69,7 @@ ONES = {
 def test_the_policy_of_an_end_scores_that_end(name, end):
     task = TASKS[name]
     policy = (ZEROS, ONES)[end][name](task.scenario)
-    reward, error, centralised = measure_reward(policy, task.scenario, task.window, seed=0)
+    reward, error, centralised = measure_reward(policy, task.measured, task.window, seed=0)
     noise = error / (task.one - task.zero)
     assert noise < 0.025
     assert task.score(reward) == pytest.approx(end, abs=3 * noise)
@@ -95,7 +96,7 @@ def test_a_hard_task_runs_from_the_best_constant_chance_to_the_ceiling(name):
     assert task.one == task.ceiling == pytest.approx(ceiling(task.scenario).throughput, abs=1e-5)
     best = baseline("sfp", task.scenario)
     assert task.zero == pytest.approx(exact_throughput(best, task.scenario), abs=1e-5)
-    reward, error, _ = measure_reward(best, task.scenario, task.window, seed=0)
+    reward, error, _ = measure_reward(best, task.measured, task.window, seed=0)
     noise = error / (task.one - task.zero)
     assert noise < 0.015
     assert task.score(reward) == pytest.approx(0, abs=3 * noise)
@@ -104,8 +105,49 @@ def test_a_hard_task_runs_from_the_best_constant_chance_to_the_ceiling(name):
 def test_the_standard_error_is_true_even_in_a_window_with_few_grants():
     scenario = TASKS["queues"].scenario
     policy = ZEROS["queues"](scenario)
-    found = [measure_reward(policy, scenario, Window(512, 100, 100), seed) for seed in range(30)]
+    found = [measure_reward(policy, [scenario], Window(512, 100, 100), seed) for seed in range(30)]
     rewards, errors, _ = np.transpose(found)
     deviations = (rewards - exact_throughput(policy, scenario)) / errors
     assert deviations.mean() == pytest.approx(0, abs=3 / 30**0.5)
     assert deviations.std(ddof=1) == pytest.approx(1, abs=3 / 60**0.5)
+
+
+def test_a_counter_needs_no_feedback_on_handover():
+    def counter(rows, counts):
+        counts = np.clip(counts + np.where(rows[:, 0] > 0, 4, -1), 0, 63)
+        return np.eye(2)[1 * (counts >= 32)], counts
+
+    counter.initial_state = np.zeros
+    for task in HARD_TASKS["leader"], HARD_TASKS["handover"]:
+        reward, _, _ = measure_reward(counter, task.measured, task.window, seed=0)
+        assert task.score(reward) == pytest.approx(0.9, abs=0.03)
+
+
+@pytest.mark.parametrize("name", UNSEEN_TASKS)
+def test_an_unseen_task_holds_the_held_out_networks_with_their_ends(name):
+    task = UNSEEN_TASKS[name]
+    assert task.measured == list(held_out(task.scenario))
+    assert all(network.sfp <= network.ceiling for network in task.networks)
+    for place in 0, 31:
+        found = ends.with_ends(task.scenario, task.measured[place], task.window)
+        assert found[1:] == pytest.approx(task.networks[place][1:], abs=2e-5)
+
+
+def test_on_a_family_the_reward_is_the_mean_over_its_networks():
+    task = UNSEEN_TASKS["any-contended"]
+    policy = baseline("sfp", task.scenario.middle).policy
+    truth = np.mean([exact_throughput(policy, network) for network in task.measured])
+    found = [measure_reward(policy, task.measured, Window(256, 0, 100), seed) for seed in range(30)]
+    rewards, errors, _ = np.transpose(found)
+    deviations = (rewards - truth) / errors
+    assert deviations.mean() == pytest.approx(0, abs=3 / 30**0.5)
+    assert deviations.std(ddof=1) == pytest.approx(1, abs=3 / 60**0.5)
+
+
+def test_an_own_task_needs_no_formula(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "examples")
+    Path("my.toml").write_text('uplink = "own_uplink:Rain"\nrate = 0.3\nbuffer = 2')
+    task = ends.own_task("my.toml")
+    simulated = evaluate(baseline("sfp", task.scenario), task.scenario)
+    assert task.zero == pytest.approx(simulated.throughput, abs=0.001)
+    assert task.one == pytest.approx(ceiling(task.scenario).throughput, abs=1e-5)
