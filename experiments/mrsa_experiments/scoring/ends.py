@@ -73,7 +73,7 @@ def _with_ends(scenario: Scenario, window: Window, name: str) -> Iterator[Networ
 def _why_without_ends(scenario: Scenario) -> str | None:
     if scenario.has_budget:
         return "its ceiling holds only for a policy that keeps to the rate; choose another downlink"
-    if scenario.price:
+    if scenario.objective == "reward":
         return "the ceiling bounds what is delivered, and its reward has a cost; leave that out"
     if scenario.middle.source.length is not None:
         return "learn could step the very packets that are scored; use `mrsa bench` on a log"

@@ -459,6 +459,7 @@ def test_a_failed_card_goes_on_only_with_the_same_scenario():
         ("rate = 2\nsplit = 'equal'", "my.toml", "too close to tell"),
         ("downlink = 'average'", "my.toml", "keeps to the rate"),
         ("downlink = 'aloha'\nprice = 0.1", "my.toml", "its reward has a cost"),
+        ("delay_cost = 0.1", "my.toml", "its reward has a cost"),
         ("log = 'log.csv'", "my.toml", "the very packets that are scored"),
         ("relays = 3", "my.toml,roles", "share no card"),
         ("relays = 3", "my.toml,b/my.toml", "two have one name"),
