@@ -40,7 +40,7 @@ class Hyperparameters:
     gamma: float | None = _key(
         None,
         "discount (default 0.999 with buffers; without, 0, or 0.95 under a wrapper, and from "
-        "half-way on 0.99 if collisions are fed back)",
+        "half-way on 0.99 if collisions are fed back, or 0.9 on such a family)",
     )
     gae_lambda: float = _key(0.95, "λ of the advantage estimate, which falls to 0.7 of this")
     head_start: float = _key(0.05, "share of a stage in which only the critic learns")
@@ -121,7 +121,8 @@ class Hyperparameters:
             return 0.999
         if hears_collisions(scenario) and self.remembers(scenario):
             # Ending a silence pays for long. At 0, some networks would stay silent for good.
-            return 0.99
+            # On a family, the entropy that is left ends a silence, and less noise is worth more.
+            return 0.9 if scenario.is_family else 0.99
         # No action outlasts its slot, but a user's wrapper may remember one.
         return 0.95 if own_reward else 0
 

@@ -96,7 +96,8 @@ class StageLearner:
         eased = settings.actor_share(done)
         actor["lr"] = settings.actor_rate * (1 - done) * eased / stage.rate_divisor
         critic["lr"] = settings.critic_rate * (1 - done)
-        self._model.ent_coef = settings.entropy * (1 - done) ** 2 / stage.rate_divisor
+        entropy = settings.entropy * max((1 - done) ** 2, stage.entropy_left)
+        self._model.ent_coef = entropy / stage.rate_divisor
         # The better the critic, the more of the noisy returns it can replace.
         self._model.rollout_buffer.gae_lambda = settings.gae_lambda * (1 - stage.lambda_fall * done)
         gamma = 0 if done < stage.myopic_until else stage.discount

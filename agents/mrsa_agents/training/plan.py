@@ -25,6 +25,7 @@ class Stage:
     thinned_until: float = 0  # the share of the stage in which some relays sit such episodes out
     myopic_until: float = 0  # and the share in which the discount is 0
     lambda_fall: float = 0.3  # the share of GAE's λ that it loses, as the critic improves
+    entropy_left: float = 0  # the share of the entropy bonus that never falls away
     rate_divisor: float  # of the actor's rate and the entropy, once there is something to lose
     split_at: tuple[float, ...] = ()  # shares of the stage at which a search moves the split
     keep_at: tuple[float, ...] = ()  # and at which the actor is kept, if it is the best so far
@@ -68,6 +69,9 @@ def plan_of(
         myopic_until=0.5 if episodic and settings.gamma is None else 0,
         # The critic cannot see what a user's reward depends on, such as whose packets wait.
         lambda_fall=0 if own_reward else Stage.lambda_fall,
+        # In an unknown network, only relays that go on probing find a better set of senders. That
+        # pays over hundreds of slots, which is too late for the gradient to show.
+        entropy_left=0.08 if episodic and scenario.is_family else 0,
         rate_divisor=1 if start == SCRATCH else 3,
         split_at=if_split_is_learned(0.4, 0.75),
     )
