@@ -4,7 +4,7 @@ import pytest
 
 import mrsa_agents
 from mrsa_baselines import baseline
-from mrsa_experiments import benchmark
+from mrsa_experiments.benchmark import benchmark
 from mrsa_gym import InputError, Scenario, evaluate, load_scenario
 from mrsa_gym.wrappers import ShapedReward
 

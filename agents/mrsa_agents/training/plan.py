@@ -71,7 +71,7 @@ def plan_of(
         lambda_fall=0 if own_reward else Stage.lambda_fall,
         # In an unknown network, only relays that go on probing find a better set of senders. That
         # pays over hundreds of slots, which is too late for the gradient to show.
-        entropy_left=0.08 if episodic and scenario.is_family else 0,
+        entropy_left=0.14 if episodic and scenario.is_family else 0,
         rate_divisor=1 if start == SCRATCH else 3,
         split_at=if_split_is_learned(0.4, 0.75),
     )
