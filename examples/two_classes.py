@@ -29,8 +29,8 @@ SCENARIO = mrsa_gym.Scenario(uplink=TwoClasses(), rate=0.5, split="equal")
 
 
 def worth(packets):
-    """A delivery earns 1, or 5 if the packet is urgent and took at most 6 slots."""
-    in_time = (packets["id"] % 2 == 1) & (packets["ended"] - packets["born"] <= 6)
+    """A delivery earns 1, or 5 if the packet is urgent and took at most 3 slots."""
+    in_time = (packets["id"] % 2 == 1) & (packets["ended"] - packets["born"] <= 3)
     return (packets["fate"] == mrsa_gym.FATES.index("delivered")) * np.where(in_time, 5, 1)
 
 
@@ -58,10 +58,10 @@ def two_limits(plain, urgent):
     return policy
 
 
-def study(steps=3_000_000):
+def study(steps=2_000_000):
     names = "forward-all", "sfp", "threshold", "take-turns"
     policies = {name: mrsa_baselines.baseline(name, SCENARIO) for name in names}
-    searched = [two_limits(plain, urgent) for plain in range(4) for urgent in range(1, 5)]
+    searched = [two_limits(plain, urgent) for plain in range(3) for urgent in range(1, 4)]
     policies["two limits, searched"] = max(searched, key=lambda policy: reward(policy, seed=1))
     policies["agent"] = mrsa_agents.train(SCENARIO, wrapper=FavourUrgent, steps=steps)
     return policies["agent"], {name: reward(policy) for name, policy in policies.items()}
@@ -71,4 +71,4 @@ if __name__ == "__main__":
     agent, rewards = study()
     for name, value in rewards.items():
         print(f"{name:<22}{value:.3f} a slot")
-    print("", mrsa_experiments.explain(agent, SCENARIO, leaves=8, slots=400_000), sep="\n")
+    print("", mrsa_experiments.explain(agent, SCENARIO, leaves=6, slots=400_000), sep="\n")

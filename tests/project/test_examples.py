@@ -94,7 +94,7 @@ def test_the_age_of_information_is_users_over_throughput(printed_by):
 
 
 def test_an_agent_that_favours_urgent_packets_beats_every_rule_on_its_reward():
-    _, rewards = example("two_classes")["study"](steps=600_000)
+    _, rewards = example("two_classes")["study"](steps=500_000)
     rules = "forward-all", "sfp", "threshold", "take-turns"
     assert rewards["agent"] > 1.1 * max(rewards[name] for name in rules)
 
