@@ -191,3 +191,9 @@ def test_nameless_relays_must_share_their_weights(rows):
     policy, seen = from_torchrl(model, nameless), rows.flatten(0, 1)[:7].numpy()
     assert not is_centralised(policy, nameless)
     np.testing.assert_allclose(policy(seen), from_torchrl(model, SCENARIO)(seen), atol=1e-6)
+
+
+def test_each_network_may_have_its_own_parameters():
+    env = mrsa_agents.torchrl_env([{"load": 0}, {"load": "1..2"}], 2, seed=0)
+    decoded = env.rollout(50)["relays", "observation"][..., 0].sum((1, 2))
+    assert decoded[0] == 0 < decoded[1]

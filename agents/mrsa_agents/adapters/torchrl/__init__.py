@@ -3,12 +3,13 @@
 from typing import Any
 
 from mrsa_gym.policies import Policy
+from mrsa_gym.scenario.batches import Scenarios, load_each
 from mrsa_gym.scenario.loading import ScenarioLike, load_scenario
 from mrsa_gym.seeds import PurposeLike
 
 
 def torchrl_env(
-    scenario: ScenarioLike = "code",
+    scenario: Scenarios = "code",
     envs: int = 256,
     *,
     shaped: bool = False,
@@ -19,6 +20,7 @@ def torchrl_env(
 ) -> Any:
     """`envs` networks of a `scenario`, with any `changes` to its keys, as one TorchRL env.
 
+    `scenario` may be a list with one for each network, if they differ only in their parameters.
     The group `relays` has each relay's `observation` and `action`, and the team's `reward`, which
     is `ShapedReward`'s if `shaped`. `info` has the packets `delivered` and `sent`. `state` is for
     centralised critics: all rows, then log(1 + x) of each entry of the vector env's `state()`.
@@ -29,7 +31,7 @@ def torchrl_env(
     """
     from mrsa_agents.adapters.torchrl.env import RelayTorchEnv
 
-    return RelayTorchEnv(load_scenario(scenario, **changes), envs, shaped, seed, device, purpose)
+    return RelayTorchEnv(load_each(scenario, **changes), envs, shaped, seed, device, purpose)
 
 
 def benchmarl_task(scenario: ScenarioLike = "code", *, shaped: bool = False, **changes: Any) -> Any:

@@ -8,9 +8,9 @@ from tensordict import TensorDict, TensorDictBase
 from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
-from mrsa_gym import Scenario
 from mrsa_gym.faces.attributes import SettingsAsAttributes
 from mrsa_gym.inputs import limits, values
+from mrsa_gym.scenario.batches import Scenarios
 from mrsa_gym.seeds import Purpose, PurposeLike, first_seed
 from mrsa_gym.vector_env import Info, RelayVectorEnv
 from mrsa_gym.wrappers import ShapedReward
@@ -24,7 +24,7 @@ class RelayTorchEnv(SettingsAsAttributes, EnvBase):
     """One group of agents and a state at the root, as TorchRL's multi-agent losses expect."""
 
     def __init__(
-        self, scenario: Scenario, envs: int, shaped: bool, seed: Any, device: Any, purpose: Any
+        self, scenario: Scenarios, envs: int, shaped: bool, seed: Any, device: Any, purpose: Any
     ) -> None:
         networks = RelayVectorEnv(envs, scenario, autoreset_mode="Disabled", purpose=purpose)
         super().__init__(device=device, batch_size=[networks.num_envs])
