@@ -194,6 +194,6 @@ def test_nameless_relays_must_share_their_weights(rows):
 
 
 def test_each_network_may_have_its_own_parameters():
-    env = mrsa_agents.torchrl_env([{"load": 0}, {"load": "1..2"}], 2, seed=0)
+    env = torchrl_env([{"load": 0}, {"load": "1..2"}], 2, seed=0)
     decoded = env.rollout(50)["relays", "observation"][..., 0].sum((1, 2))
     assert decoded[0] == 0 < decoded[1]
