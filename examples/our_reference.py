@@ -2,6 +2,7 @@
 
 mrsa score our_reference:learn
 mrsa score our_reference:learn --tasks hard
+mrsa score our_reference:learn_on_unseen_tasks --tasks unseen
 """
 
 import mrsa_agents
@@ -24,3 +25,7 @@ def learn(scenario, seed, slots, **options):
     return mrsa_agents.train(
         scenario, seed=seed, steps=steps, start="scratch", callback=add_points, **options
     )
+
+
+def learn_on_unseen_tasks(scenario, seed, slots):
+    return learn(scenario, seed, slots, actor_rate=0.036)

@@ -11,7 +11,7 @@ from scipy import stats
 
 from mrsa_experiments.escaping import for_markdown, printable
 from mrsa_experiments.scoring import TASKS, Card, aggregates, curves, folder, table
-from mrsa_experiments.scoring.card import references
+from mrsa_experiments.scoring.card import REFERENCES, references
 from mrsa_experiments.scoring.records import Point, ScoredRun
 from mrsa_experiments.scoring.tasks import BUDGET
 from mrsa_gym import InputError, storage
@@ -219,3 +219,11 @@ def test_curves_differ_in_colour_mark_low_scores_and_keep_their_legend_whole(mon
         assert sum(line.get_marker() == "v" for line in figure.axes[0].lines) == count + 1
         figure.draw_without_rendering()
         assert all(figure.bbox.contains(*corner) for corner in legend.get_window_extent().corners())
+
+
+@pytest.mark.parametrize("file", sorted(REFERENCES.glob("*.json")), ids=lambda file: file.stem)
+def test_a_shipped_reference_follows_the_protocol_and_stays_under_the_ceiling(file):
+    card = Card.read(file)
+    assert card.departures == []
+    for run in card.runs:
+        assert run.reward < card.task(run.task).ceiling + 4 * run.standard_error
