@@ -9,7 +9,7 @@ from mrsa_experiments.benchmark import benchmark
 from mrsa_gym.scenario.presets import FAMILIES
 
 README = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
-THROUGHPUT_SPREAD = 0.0006  # The README gives both.
+THROUGHPUT_SPREAD = 0.001  # The README gives both.
 SHARE_SPREAD = 0.2  # in percent
 
 

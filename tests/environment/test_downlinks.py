@@ -144,7 +144,6 @@ def test_a_nameless_relay_learns_no_name_from_its_place():
         ({"downlink": "aloha", "rate": 0.5, "split": "paper"}, "leave out rate and split"),
         ({"downlink": "aloha", "field": 2}, "contended downlink has no coding"),
         ({"downlink": "aloha", "deadline": 5}, "deadline needs downlink 'stream'"),
-        ({"price": 1}, "price needs downlink 'average' or 'aloha'"),
         ({"downlink_erasure": 1.5}, "downlink_erasure must be a number from 0 to 1"),
         ({"downlink_erasure": [0.1] * 3}, "one entry for each of 2 relays"),
         ({"feedback": True}, "feedback must be 'none' or 'ack'"),

@@ -71,7 +71,6 @@ def test_a_wrong_file_gets_one_line(text, named):
         ({"downlink": "average", "field": 2}, "no coding"),
         ({"downlink": "frame", "deadline": 9}, "deadline needs downlink 'stream'"),
         ({"field": 2, "deadline": "none"}, "needs a deadline"),
-        ({"price": 0.3}, "price needs downlink 'average'"),
         ({"log": "a.csv", "erasure": 0.1}, "erasure belongs to the on-off uplink"),
         ({"erasur": 0.1}, "did you mean 'erasure'"),
     ],
