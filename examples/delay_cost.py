@@ -26,7 +26,9 @@ def draw(path, curves, sfp):
             look = curve_style(number, len(curves))
             axes.plot(*zip(*points.values(), strict=True), label=name, **look)
         for cost, point in curves["hybrid"].items():
-            axes.annotate(f"{cost:g}", point, (-5, 6), textcoords="offset points", ha="right")
+            axes.annotate(
+                f"{cost:g}", point, (2, 6), textcoords="offset points", ha="right", size=8
+            )
         axes.plot(*sfp, linestyle="", label="sfp, at any cost", **style(2))
         axes.set(xlabel="mean delay (slots)", ylabel=THROUGHPUT, xlim=(0, None))
         axes.margins(y=0.1)

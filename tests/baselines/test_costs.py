@@ -38,7 +38,8 @@ def test_threshold_and_the_trainer_come_near_the_optimum_of_one_relay():
 
 def test_a_table_with_costs_compares_rewards_and_hybrid_is_tuned_for_them():
     scenario = load_scenario("code", delay_cost=0.04)
-    found = benchmark(scenario, ["sfp", "hybrid", "learned"], slots=1_000_000)
+    without_costs = {"agent": mrsa_agents.load("code")}
+    found = benchmark(scenario, ["sfp", "hybrid"], without_costs, slots=1_000_000)
     sfp, hybrid, learned = found["results"]
     assert hybrid["reward"] > 0.435
     assert learned["throughput"] > hybrid["throughput"]

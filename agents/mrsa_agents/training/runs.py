@@ -126,7 +126,10 @@ class TrainingRun:
         agent.save(folder / AGENT_FILE)
         if split := agent.origin.get("learned_split"):
             self.describe(folder, split)
-        storage.write_csv(folder / CURVE_FILE, checkpoint.progress.curve)
+        points = [point._asdict() for point in checkpoint.progress.curve]
+        if not self.wrapper_name and self.scenario.objective == "throughput":
+            points = [{key: point[key] for key in point if key != "reward"} for point in points]
+        storage.write_csv(folder / CURVE_FILE, points)
 
     def scenario_settings(self) -> dict[str, Any]:
         """With a log's paths made absolute, so that the run can go on from any folder."""
