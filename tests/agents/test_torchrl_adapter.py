@@ -7,7 +7,7 @@ import torch
 from tensordict import TensorDict
 from tensordict.nn import TensorDictModule, TensorDictSequential
 from torch.distributions import Categorical
-from torchrl.envs import check_env_specs
+from torchrl.envs import ExplorationType, check_env_specs, set_exploration_type
 from torchrl.modules import (
     EGreedyModule,
     GRUModule,
@@ -130,9 +130,10 @@ def test_a_noisy_network_answers_without_its_noise_and_keeps_exploring(rows):
     layers = torch.nn.Sequential(NoisyLinear(11, 3, std_init=1), torch.nn.Dropout().eval())
     model = actor(TensorDictModule(layers, [ROWS], [OUT]))
     before, seen = [part.training for part in model.modules()], rows.flatten(0, 1)
-    table = from_torchrl(model, SCENARIO)(seen.numpy())
-    assert [part.training for part in model.modules()] == before
-    assert not np.allclose(table, layers(seen).detach().softmax(1), atol=1e-3)
+    with set_exploration_type(ExplorationType.RANDOM):  # as in a collector
+        table = from_torchrl(model, SCENARIO)(seen.numpy())
+        assert [part.training for part in model.modules()] == before
+        assert not np.allclose(table, layers(seen).detach().softmax(1), atol=1e-3)
     assert np.allclose(table, layers.eval()(seen).detach().softmax(1), atol=1e-6)
 
 

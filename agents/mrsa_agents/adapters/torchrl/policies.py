@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from tensordict import TensorDict
 from tensordict.nn import ProbabilisticTensorDictModule, TensorDictModuleBase, TensorDictSequential
+from torchrl.envs import ExplorationType, set_exploration_type
 from torchrl.modules import QValueModule
 
 from mrsa_agents.adapters.modes import evaluating
@@ -103,7 +104,11 @@ class TorchPolicy:
         for key, shape in self._memory.items():
             part, state = np.hsplit(state, [math.prod(shape)])
             data[key] = seated(part, shape)
-        with evaluating(*self._layers, self._head):
+        # In newer releases of TorchRL, a noisy layer follows the exploration type instead.
+        with (
+            evaluating(*self._layers, self._head),
+            set_exploration_type(ExplorationType.DETERMINISTIC),
+        ):
             for layer in self._layers:
                 data = layer(data)
             if isinstance(self._head, QValueModule):
