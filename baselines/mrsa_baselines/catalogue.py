@@ -49,7 +49,7 @@ def baseline(name: str, scenario: ScenarioLike = "code") -> Entry:
         played = scenario.replace(**fitted.changes)
         return dataclasses.replace(fitted, name=name, scenario=played)
     scenario.require_network(f"{name}, unless it is {name}{MIDDLE},")
-    if lack := _listing(kind).support.lack(scenario):
+    if lack := listing_of(kind).support.lack(scenario):
         usable = ", ".join(usual_names(scenario)) or "a policy of your own"
         raise InputError(f"{kind} was not made for {lack}; use {usable}")
     if split and not scenario.has_buffers:
@@ -115,7 +115,7 @@ def is_at_middle(name: str) -> bool:
     return name.strip().lower().endswith(MIDDLE)
 
 
-def _listing(name: str) -> Listing:
+def listing_of(name: str) -> Listing:
     return LISTINGS["rlc" if name.startswith("rlc:") else name]
 
 
@@ -153,7 +153,7 @@ def _at_best_split(name: str, scenario: Scenario) -> Entry:
         return searched
     searched = dataclasses.replace(searched, changes=changes_between(fit, searched.scenario))
     moved = scenario.replace(split=searched.scenario.split)
-    if _listing(name).is_tuned:
+    if listing_of(name).is_tuned:
         plain = _plain_form(name, scenario, "@best-split")
         return Entry.of(name, searched.policy, moved) if beats(searched, plain, check) else plain
     found, given = (samples_of(entry, check).mean() for entry in (searched, baseline(name, fit)))
@@ -162,7 +162,7 @@ def _at_best_split(name: str, scenario: Scenario) -> Entry:
 
 @functools.lru_cache(maxsize=64)
 def _search_split(name: str, scenario: Scenario) -> Entry:
-    if not _listing(name).is_tuned:
+    if not listing_of(name).is_tuned:
         return _fit(name, scenario.replace(split=best_split(scenario, lambda at: _pair(name, at))))
     # Tuning at every split would take too long: tune, move the split under that rule, tune again.
     found = []

@@ -10,7 +10,7 @@ import numpy as np
 import mrsa_agents
 from mrsa_agents.agent import BEST_SPLIT, best_seed, shipped_seeds
 from mrsa_baselines import Entry, baseline
-from mrsa_baselines.catalogue import NAMES, parse_name, usual_names
+from mrsa_baselines.catalogue import NAMES, listing_of, parse_name, usual_names
 from mrsa_baselines.listings import LISTINGS
 from mrsa_baselines.tuning.splits import best_split, own_split
 from mrsa_gym import InputError, Scenario, load_scenario
@@ -89,17 +89,16 @@ def suite_name(scenario: Scenario) -> str | None:
 
 def _family_like(scenario: Scenario) -> str | None:
     """The named family that has this structure."""
-    alike = (load_scenario(name, horizon=scenario.horizon) for name in FAMILIES)
-    return next(
-        (n for n, each in zip(FAMILIES, alike, strict=True) if not differing_key(each, scenario)),
-        None,
-    )
+    for name in FAMILIES:
+        if not differing_key(load_scenario(name, horizon=scenario.horizon), scenario):
+            return name
+    return None
 
 
 def check_baseline(name: str, scenario: Scenario) -> None:
     """Refuse what `baseline` would, without the time that tuning takes."""
     kind, _ = parse_name(name)
-    LISTINGS["rlc" if kind.startswith("rlc:") else kind].support.require(scenario, kind)
+    listing_of(kind).support.require(scenario, kind)
 
 
 def shipped_names(name: str) -> list[str]:
