@@ -4,6 +4,7 @@ import numpy as np
 
 from mrsa_gym.kernel.buffers import pool_place, pooled_packet, queue_place
 from mrsa_gym.kernel.jit import compiled, inlined
+from mrsa_gym.kernel.matrix import entry
 from mrsa_gym.kernel.state import PIVOT, Accumulators, Coding, Record, State, World, world_of
 
 # Counts of packets that the sink has not recovered. A pool also stands for a relay's accumulators.
@@ -91,8 +92,8 @@ def _stranded(world: World, coding: Coding) -> int:
     for row in range(world.env.equations):
         if _copies(world.packets[pivots[row]]) == 0:
             for column in range(world.env.columns):
-                entry = coding.matrix[world.number, row, column]
-                if entry and _copies(world.packets[columns[column]]) == 0:
+                is_used = entry(world, coding, row, column) != 0
+                if is_used and _copies(world.packets[columns[column]]) == 0:
                     count += 1
                     break
     return count

@@ -33,12 +33,16 @@ def atomic_max(array: np.ndarray, index: int, value: int) -> int:
     return held
 
 
-def xor_block(target: np.ndarray, source: np.ndarray, start: int, mask: int) -> None:
-    target[start : start + BLOCK] ^= source[start : start + BLOCK] & mask
+def xor_block(target: np.ndarray, source: np.ndarray, mask: int) -> None:
+    target ^= source & mask
 
 
-def block_is_set(row: np.ndarray, start: int) -> bool:
-    return bool(row[start : start + BLOCK].any())
+def move_block(target: np.ndarray, source: np.ndarray) -> None:
+    target[:], source[:] = source, 0
+
+
+def block_is_set(row: np.ndarray) -> bool:
+    return bool(row.any())
 
 
 def weighted_sum(matrix: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:

@@ -51,28 +51,41 @@ def atomic_read(typing: Any, array: Any, index: Any) -> Any:
 
 
 @_operation
-def xor_block(typing: Any, target: Any, source: Any, start: Any, mask: Any) -> Any:
-    """target ^= source & mask, on `BLOCK` bytes from `start`."""
+def xor_block(typing: Any, target: Any, source: Any, mask: Any) -> Any:
+    """target ^= source & mask, on `BLOCK` bytes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        into = _block(context, builder, target, arguments[0], arguments[2])
-        added = _block(context, builder, source, arguments[1], arguments[2])
-        masked = builder.and_(builder.load(added, align=1), _spread(builder, arguments[3], _BYTES))
+        into = _block(context, builder, target, arguments[0])
+        added = _block(context, builder, source, arguments[1])
+        masked = builder.and_(builder.load(added, align=1), _spread(builder, arguments[2], _BYTES))
         builder.store(builder.xor(builder.load(into, align=1), masked), into, align=1)
 
-    return types.void(target, source, types.int64, types.uint8), generate
+    return types.void(target, source, types.uint8), generate
 
 
 @_operation
-def block_is_set(typing: Any, row: Any, start: Any) -> Any:
-    """Whether any of `BLOCK` bytes from `start` is not zero."""
+def move_block(typing: Any, target: Any, source: Any) -> Any:
+    """target = source and then source = 0, on `BLOCK` bytes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        into = _block(context, builder, target, arguments[0])
+        moved = _block(context, builder, source, arguments[1])
+        builder.store(builder.load(moved, align=1), into, align=1)
+        builder.store(_BYTES(None), moved, align=1)
+
+    return types.void(target, source), generate
+
+
+@_operation
+def block_is_set(typing: Any, row: Any) -> Any:
+    """Whether any of `BLOCK` bytes is not zero."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         block = builder.load(_block(context, builder, row, *arguments), align=1)
         flags = builder.bitcast(builder.icmp_unsigned("!=", block, _BYTES(None)), ir.IntType(BLOCK))
         return builder.icmp_unsigned("!=", flags, flags.type(0))
 
-    return types.boolean(row, types.int64), generate
+    return types.boolean(row), generate
 
 
 @_operation
@@ -121,6 +134,6 @@ def _spread(builder: Any, value: Any, vector: ir.VectorType) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
-def _block(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
-    first = _element(context, builder, array_type, array, start)
+def _block(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
+    first = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(first, _BYTES.as_pointer())

@@ -10,9 +10,16 @@ oldest unknown in its equation, so a packet that expires appears in no equation 
 
 import numpy as np
 
-from mrsa_gym.kernel.fields import Field
-from mrsa_gym.kernel.intrinsics import BLOCK, block_is_set, xor_block
 from mrsa_gym.kernel.jit import indices, inlined
+from mrsa_gym.kernel.matrix import (
+    add_multiple,
+    entry,
+    is_zero,
+    move_column,
+    move_row,
+    scale_row,
+    set_entry,
+)
 from mrsa_gym.kernel.packets import age, deliver, release
 from mrsa_gym.kernel.state import ABSENT, DELIVERED, EXPIRED, FREE, PIVOT, Coding, World
 
@@ -21,10 +28,9 @@ from mrsa_gym.kernel.state import ABSENT, DELIVERED, EXPIRED, FREE, PIVOT, Codin
 def add_term(world: World, coding: Coding, index: int, coefficient: int) -> None:
     """Add an unknown packet to the incoming equation, which is built in the first spare row."""
     env, packet = world.env, world.packets[index]
-    matrix = coding.matrix[world.number]
-    incoming = matrix[env.equations]
+    incoming = env.equations
     if packet.role == PIVOT:
-        _add_multiple(coding.field, incoming, matrix[packet.place], coefficient, env.columns)
+        add_multiple(world, coding, incoming, packet.place, coefficient, env.columns)
         return
     if packet.role == ABSENT:
         if not coefficient:
@@ -33,37 +39,33 @@ def add_term(world: World, coding: Coding, index: int, coefficient: int) -> None
         coding.columns[world.number, env.columns] = index
         env.columns += 1
         env.sink_age = max(env.sink_age, age(world, index))
-    incoming[packet.place] = coding.field.add[incoming[packet.place], coefficient]
+    total = coding.field.add[entry(world, coding, incoming, packet.place), coefficient]
+    set_entry(world, coding, incoming, packet.place, total)
 
 
 @inlined
 def eliminate(world: World, coding: Coding) -> bool:
     """Take in the incoming equation and deliver what it unlocks. False if it says nothing new."""
     env, field = world.env, coding.field
-    matrix = coding.matrix[world.number]
-    incoming = matrix[env.equations]
-    if _is_zero(incoming, env.columns):
+    incoming, width = env.equations, env.columns
+    if is_zero(world, coding, incoming, width):
         return False
 
     column = _oldest_column(world, coding, incoming)
     index = coding.columns[world.number, column]
-    width = env.columns
     if len(field.add) > 2:
-        scale = field.multiply[field.minus_inverse[incoming[column]]]
-        for j in indices(0, width):
-            incoming[j] = scale[incoming[j]]
+        factor = field.minus_inverse[entry(world, coding, incoming, column)]
+        scale_row(world, coding, incoming, factor, width)
     unlocked = False
-    for i in indices(0, env.equations):
-        unlocked |= _add_multiple(field, matrix[i], incoming, matrix[i, column], width)
-        _take(matrix[i], column, width)
-    _take(incoming, column, width)
-    unlocked |= _is_zero(incoming, width)
-    _forget_column(world, coding, column)
-
-    world.packets[index].role, world.packets[index].place = PIVOT, env.equations
-    coding.pivots[world.number, env.equations] = index
+    for row in indices(0, env.equations):
+        factor = entry(world, coding, row, column)
+        unlocked |= add_multiple(world, coding, row, incoming, factor, width)
     env.equations += 1
-    if unlocked:
+    _remove_column(world, coding, column)
+
+    world.packets[index].role, world.packets[index].place = PIVOT, incoming
+    coding.pivots[world.number, incoming] = index
+    if unlocked or is_zero(world, coding, incoming, width):
         _deliver_solved(world, coding)
     return True
 
@@ -115,8 +117,7 @@ def give_up_oldest(world: World, coding: Coding) -> None:
 def clear_sink(world: World, coding: Coding) -> None:
     env = world.env
     for row in indices(0, env.equations):
-        for column in indices(0, env.columns):
-            coding.matrix[world.number, row, column] = 0
+        scale_row(world, coding, row, np.uint8(0), env.columns)  # type: ignore[arg-type]
     env.equations = env.columns = env.sink_age = 0
 
 
@@ -138,22 +139,22 @@ def _age_if_let_go(world: World, index: int) -> int:
 @inlined
 def _substitute(world: World, coding: Coding, column: int) -> None:
     """Spend an equation on removing a free unknown from all others. Its pivot takes the column."""
-    env, field, matrix = world.env, coding.field, coding.matrix[world.number]
+    env, field = world.env, coding.field
     row = 0
-    while row < env.equations and not matrix[row, column]:
+    while row < env.equations and not entry(world, coding, row, column):
         row += 1
     if row == env.equations:
         _remove_column(world, coding, column)
         return
     # Solve it for that unknown. The pivot, which has the coefficient -1, moves into the column.
-    spent, scale = matrix[row], field.multiply[field.minus_inverse[matrix[row, column]]]
-    spent[column] = field.minus_inverse[1]
-    for j in indices(0, env.columns):
-        spent[j] = scale[spent[j]]
-    for i in range(env.equations):
-        if i != row:
-            factor, matrix[i, column] = matrix[i, column], 0
-            _add_multiple(field, matrix[i], spent, factor, env.columns)
+    factor = field.minus_inverse[entry(world, coding, row, column)]
+    set_entry(world, coding, row, column, field.minus_inverse[1])
+    scale_row(world, coding, row, factor, env.columns)
+    for other in range(env.equations):
+        if other != row:
+            factor = entry(world, coding, other, column)
+            set_entry(world, coding, other, column, 0)
+            add_multiple(world, coding, other, row, factor, env.columns)
     pivot = coding.pivots[world.number, row]
     _remove_equation(world, coding, row)
     world.packets[coding.columns[world.number, column]].role = ABSENT
@@ -162,19 +163,19 @@ def _substitute(world: World, coding: Coding, column: int) -> None:
 
 
 @inlined
-def _oldest_column(world: World, coding: Coding, equation: np.ndarray) -> int:
+def _oldest_column(world: World, coding: Coding, row: int) -> int:
     oldest = np.int64(-1)  # Age in the upper half and column in the lower, so nothing branches.
     for column in indices(0, world.env.columns):
         slots = np.int64(age(world, coding.columns[world.number, column]))
         ranked = slots << 32 | np.int64(column)
-        oldest = np.maximum(oldest, ranked | -np.int64(equation[column] == 0))
+        oldest = np.maximum(oldest, ranked | -np.int64(entry(world, coding, row, column) == 0))
     return np.uint32(oldest)  # type: ignore[return-value]
 
 
 @inlined
 def _deliver_solved(world: World, coding: Coding) -> None:
     for row in range(world.env.equations - 1, -1, -1):
-        if _is_zero(coding.matrix[world.number, row], world.env.columns):
+        if is_zero(world, coding, row, world.env.columns):
             index = coding.pivots[world.number, row]
             _remove_equation(world, coding, row)
             deliver(world, index)
@@ -184,12 +185,10 @@ def _deliver_solved(world: World, coding: Coding) -> None:
 @inlined
 def _remove_equation(world: World, coding: Coding, row: int) -> None:
     """The last equation takes its place."""
-    matrix, pivots = coding.matrix[world.number], coding.pivots[world.number]
+    pivots = coding.pivots[world.number]
     world.env.equations -= 1
     last = world.env.equations
-    for column in indices(0, world.env.columns):
-        matrix[row, column] = matrix[last, column]
-        matrix[last, column] = 0
+    move_row(world, coding, row, last, world.env.columns)
     world.packets[pivots[row]].role = ABSENT
     pivots[row] = pivots[last]
     world.packets[pivots[row]].place = row
@@ -197,57 +196,10 @@ def _remove_equation(world: World, coding: Coding, row: int) -> None:
 
 @inlined
 def _remove_column(world: World, coding: Coding, column: int) -> None:
-    for row in indices(0, world.env.equations):
-        _take(coding.matrix[world.number, row], column, world.env.columns)
-    _forget_column(world, coding, column)
-
-
-@inlined
-def _forget_column(world: World, coding: Coding, column: int) -> None:
-    """The last column takes its place, as `_take` has arranged in each row."""
+    """The last column takes its place."""
     columns = coding.columns[world.number]
     world.env.columns -= 1
+    move_column(world, coding, column, world.env.columns, world.env.equations)
     world.packets[columns[column]].role = ABSENT
     columns[column] = columns[world.env.columns]
     world.packets[columns[column]].place = column
-
-
-@inlined
-def _take(row: np.ndarray, column: int, width: int) -> None:
-    """Remove an entry from a row, and move the last entry into its place."""
-    last = np.uint32(width - 1)
-    row[np.uint32(column)] = row[last]
-    row[last] = 0
-
-
-@inlined
-def _is_zero(row: np.ndarray, width: int) -> bool:
-    start = 0
-    while start < width and not block_is_set(row, start):
-        start += BLOCK
-    return start >= width
-
-
-@inlined
-def _add_multiple(
-    field: Field, target: np.ndarray, source: np.ndarray, factor: int, width: int
-) -> bool:
-    """True if that turns the target to zero."""
-    order, times, left = len(field.add), field.multiply[factor], 0
-    if order == 2:  # Half of all factors are 0, and adding nothing is cheaper than guessing which.
-        start = 0
-        while start < width:
-            xor_block(target, source, start, -factor)
-            left |= block_is_set(target, start)
-            start += BLOCK
-    elif factor == 0:
-        return False
-    elif order % 2 == 0:
-        for j in indices(0, width):
-            target[j] ^= times[source[j]]
-            left |= target[j]
-    else:
-        for j in indices(0, width):
-            target[j] = field.add[target[j], times[source[j]]]
-            left |= target[j]
-    return left == 0

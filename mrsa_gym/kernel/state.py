@@ -162,7 +162,7 @@ class Coding(NamedTuple):
     """The relays' pools, and the sink's equations."""
 
     pools: np.ndarray  # (envs, relays, length) rings of indices into `packets`
-    matrix: np.ndarray  # (envs, equations, columns)
+    matrix: np.ndarray  # (blocks of columns, envs, equations, BLOCK)
     pivots: np.ndarray  # (envs, equations) the packet that each equation expresses
     columns: np.ndarray  # (envs, columns) the packet that each column stands for
     field: Field

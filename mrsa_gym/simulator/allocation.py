@@ -1,9 +1,6 @@
 """The kernel's arrays for a scenario: their sizes, the limit on their memory, and their start."""
 
-import contextlib
 import math
-import mmap
-import sys
 
 import numpy as np
 
@@ -22,7 +19,6 @@ from mrsa_gym.uplinks.on_off_tables import bytes_of_tables
 
 Layout = dict[str, tuple[tuple[int, ...], np.dtype]]
 _CACHE_LINE = 64  # bytes
-_HUGE_PAGE = 2**21
 
 
 def bytes_per_env(scenario: Scenario) -> int:
@@ -54,7 +50,7 @@ def allocate(
     """With room for every network of the scenario, and the parameters of its middle."""
     network, downlink = scenario.middle, scenario.schedule
     arrays = {
-        name: _sparse_zeros((envs, *shape)) if name == "matrix" else _zeros((envs, *shape), dtype)
+        name: _new_matrix(envs, *shape) if name == "matrix" else _zeros((envs, *shape), dtype)
         for name, (shape, dtype) in _layout(scenario).items()
     }
     state = kernel.State(
@@ -98,34 +94,28 @@ def most_equations(scenario: Scenario) -> int:
     return _layout(scenario)["matrix"][0][0]
 
 
+def matrix_in_use(coding: kernel.Coding, envs: np.ndarray) -> np.ndarray:
+    """The blocks and rows that any of the `envs` needs."""
+    return coding.matrix[: math.ceil(envs["columns"].max() / BLOCK), :, : envs["equations"].max()]
+
+
 def with_sink(coding: kernel.Coding, equations: int, envs: np.ndarray) -> kernel.Coding:
     """With a new matrix of so many rows, which holds the equations that `envs` count."""
-    count, _, columns = coding.matrix.shape
-    matrix = _sparse_zeros((count, equations, columns))
-    in_use = np.nonzero(np.arange(equations) < envs["equations"][:, None])
-    matrix[in_use] = coding.matrix[in_use]
+    matrix = _new_matrix(len(envs), equations, coding.columns.shape[1])
     pivots = np.pad(coding.pivots, [(0, 0), (0, equations - coding.pivots.shape[1])])
-    return coding._replace(matrix=matrix, pivots=pivots)
+    new = coding._replace(matrix=matrix, pivots=pivots)
+    matrix_in_use(new, envs)[:] = matrix_in_use(coding, envs)
+    return new
+
+
+def _new_matrix(envs: int, equations: int, columns: int) -> np.ndarray:
+    return _zeros((columns // BLOCK, envs, equations, BLOCK), np.dtype(np.uint8))
 
 
 def _zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """Starting on a cache line, so that no block of the sink's matrix straddles two."""
     room = np.zeros(math.prod(shape) * dtype.itemsize + _CACHE_LINE, np.uint8)
     return np.ndarray(shape, dtype, room, offset=-room.ctypes.data % _CACHE_LINE)
-
-
-def _sparse_zeros(shape: tuple[int, ...]) -> np.ndarray:
-    """Bytes that take RAM only where they are written. Most of a sink's matrix never is.
-
-    numpy would ask Linux for huge pages, each of which spans the matrices of many environments.
-    """
-    size = math.prod(shape)
-    if size < _HUGE_PAGE or shape[1] * shape[2] < 2 * mmap.PAGESIZE or sys.platform != "linux":
-        return _zeros(shape, np.dtype(np.uint8))
-    room = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
-    with contextlib.suppress(OSError):  # A kernel without huge pages refuses the advice.
-        room.madvise(mmap.MADV_NOHUGEPAGE)
-    return np.ndarray(shape, np.uint8, room)
 
 
 def _layout(scenario: Scenario) -> Layout:

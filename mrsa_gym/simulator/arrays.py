@@ -54,7 +54,7 @@ class Arrays:
     def make_room(self, scenario: Scenario) -> None:
         """For any network of this scenario, which may need more equations, or lose packets."""
         coding, channel = self.parts.coding, self.parts.channel
-        if coding and (equations := allocation.most_equations(scenario)) > coding.matrix.shape[1]:
+        if coding and (equations := allocation.most_equations(scenario)) > coding.pivots.shape[1]:
             coding = allocation.with_sink(coding, equations, self.state.envs)
         if not channel and scenario.schedule.is_lossy:
             channel = allocation.channel_of(self._network, self._stock)
@@ -75,18 +75,16 @@ class Arrays:
         self.state, self.parts, self.arguments = state, parts, (state, parts, sizes)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the rows of the sink's matrix that are not in use."""
-        parts, equations = self.parts, 0
+        """Without the part of the sink's matrix that is not in use."""
+        parts = self.parts
         if parts.coding:
-            equations, used = parts.coding.matrix.shape[1], self.state.envs["equations"].max()
-            parts = parts._replace(
-                coding=parts.coding._replace(matrix=parts.coding.matrix[:, :used])
-            )
-        return {"kept": (self._network, self._stock, self.state, parts), "equations": equations}
+            matrix = allocation.matrix_in_use(parts.coding, self.state.envs)
+            parts = parts._replace(coding=parts.coding._replace(matrix=matrix))
+        return {"kept": (self._network, self._stock, self.state, parts)}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         self._network, self._stock, state, parts = stored["kept"]
-        if parts.coding:
-            coding = allocation.with_sink(parts.coding, stored["equations"], state.envs)
+        if coding := parts.coding:
+            coding = allocation.with_sink(coding, coding.pivots.shape[1], state.envs)
             parts = parts._replace(coding=coding)
         self._bind(state, parts)

@@ -266,15 +266,18 @@ class Simulator:
     def _prepare_steps(self, actions: np.ndarray) -> None:
         """All that is not due in every step. It runs when `_steps_in_stock` is 0."""
         self.require_start()
+        until_restart = self._stock.slots
         if self.autoreset and (self.networks.may_change or self._streams.given):
-            check_range(actions, self._action_count)
-            self._begin_episodes(self.slots_left() <= 0)  # The kernel will restart these.
+            left = self.slots_left()
+            if (ended := left <= 0).any():  # The kernel will restart these.
+                check_range(actions, self._action_count)
+                self._begin_episodes(ended)
+                left[ended] = self._structure.episode_slots + 1
+            if self.networks.may_change:
+                until_restart = int(left.min())
         self.networks.seed(self._streams.branch())
         self._restock(self.seeded)
-        if self.autoreset and self.networks.may_change:
-            left = self.slots_left()
-            left[left <= 0] = self._structure.episode_slots + 1
-            self._steps_in_stock = min(self._steps_in_stock, int(left.min()))
+        self._steps_in_stock = min(self._steps_in_stock, until_restart)
 
     def _begin_episodes(self, chosen: np.ndarray) -> None:
         """Bring in the seeds, scenarios and networks that are due where episodes start."""

@@ -98,12 +98,18 @@ def _fill(
         for slot in indices(0, len(block.heard)):
             _draw_fractions(streams, chosen, envs)
             traffic = Block(block.heard[slot], block.sensed[slot], block.senders[slot])
+            # In short loops the processor waits for the tables of many networks at once.
             for env in envs:
                 if chosen[env]:
-                    regime = np.uint8(0)
                     if regimes is not None:
-                        regime = regimes[slot, env] = _next_regime(model, streams, env)
-                    _decide(model, sizes, streams.fractions, regime, traffic, env)
+                        regimes[slot, env] = _next_regime(model, streams, env)
+                    traffic.senders[env] = _senders(model.tables, streams, env)
+            for env in envs:
+                if chosen[env]:
+                    _pick_packets(model.tables, sizes, streams, traffic.senders[env], env)
+            for env in envs:
+                if chosen[env]:
+                    _compare_packets(model, sizes, streams.fractions, traffic, env)
         chunk = next_chunk(worker, chunk)
 
 
@@ -128,22 +134,32 @@ def _next_regime(model: _Model, streams: _Streams, env: int) -> np.uint8:
 
 
 @inlined
-def _decide(
-    model: _Model, sizes: Sizes, fractions: np.ndarray, regime: np.uint8, traffic: Block, env: int
-) -> None:
-    relays, senses = unpacked(sizes)
-    tables = model.tables
-    own = entry_of(tables.widths, env)
-    position = fractions[0, env] * tables.widths[own]
+def _senders(tables: Tables, streams: _Streams, env: int) -> int:
+    own, regime = entry_of(tables.widths, env), streams.regime[env]
+    position = streams.fractions[0, env] * tables.widths[own]
     column = np.uint16(position)
     is_alias = np.uint8(position - column >= tables.keep[own, regime, column])
-    senders = traffic.senders[env] = tables.choices[own, regime, column, is_alias]
-    for k in range(relays):
+    return tables.choices[own, regime, column, is_alias]
+
+
+@inlined
+def _pick_packets(tables: Tables, sizes: Sizes, streams: _Streams, senders: int, env: int) -> None:
+    """Each relay's fraction becomes the number of its packet, or one that nobody has sent."""
+    spacing = tables.spacing[entry_of(tables.widths, env), streams.regime[env], np.uint16(senders)]
+    for k in range(unpacked(sizes)[0]):
         # Decoding packet 0, 1, ... are disjoint events of equal probability.
-        packet = np.floor(fractions[1 + k, env] * tables.spacing[own, regime, senders, k])
-        fractions[1 + k, env], first = packet, k
+        streams.fractions[1 + k, env] = np.floor(streams.fractions[1 + k, env] * spacing[k])
+
+
+@inlined
+def _compare_packets(
+    model: _Model, sizes: Sizes, packets: np.ndarray, traffic: Block, env: int
+) -> None:
+    (relays, senses), senders = unpacked(sizes), np.uint16(traffic.senders[env])
+    for k in range(relays):
+        packet, first = packets[1 + k, env], k
         for earlier in range(k):
-            first = min(first, earlier if fractions[1 + earlier, env] == packet else k)
+            first = min(first, earlier if packets[1 + earlier, env] == packet else k)
         traffic.heard[env, k] = first | -np.int64(packet >= senders)
         for sense in range(senses):
             traffic.sensed[env, k, sense] = model.sensed[senders, sense]

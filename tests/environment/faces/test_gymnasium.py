@@ -17,6 +17,7 @@ from gymnasium.wrappers import vector
 import mrsa_gym
 from mrsa_gym import InputError
 from mrsa_gym.scenario.presets import ENV_IDS
+from mrsa_gym.simulator import allocation
 from mrsa_gym.vector_env import RelayVectorEnv
 
 CODE = "mrsa/Code-v0"
@@ -328,7 +329,7 @@ def test_memory_does_not_grow_with_the_episode():
         for _ in range(steps):
             env.step([2, 2])
         simulator = env.unwrapped._simulator
-        in_use = simulator.parts.coding.matrix[:, : simulator.state.envs["equations"].max()]
+        in_use = allocation.matrix_in_use(simulator.parts.coding, simulator.state.envs)
         return len(pickle.dumps(env)) - in_use.nbytes
 
     assert size_after(30_000) == pytest.approx(size_after(30_000), abs=16)
