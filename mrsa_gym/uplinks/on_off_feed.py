@@ -16,6 +16,7 @@ from mrsa_gym.uplinks.on_off_tables import Tables
 
 # Enough slots to hide the cost of a call, and few enough to stay in the processor's cache.
 _SLOTS_PER_FILL = 2**14
+_FEWEST_SLOTS = 32  # of each environment, to pay for fetching its tables and its cursor
 
 
 class _Model(NamedTuple):
@@ -33,7 +34,7 @@ class _Streams(NamedTuple):
 
 class OnOffFeed(Feed):
     def __init__(self, tables: Tables, dwell: float, sensing: int, envs: int) -> None:
-        self.slots = int(np.clip(_SLOTS_PER_FILL // envs, 8, 1024))
+        self.slots = int(np.clip(_SLOTS_PER_FILL // envs, _FEWEST_SLOTS, 1024))
         self.switches = math.isfinite(dwell)
         relays = tables.spacing.shape[-1]
         self._model = _Model(tables, _sensed(tables.keep.shape[-1], sensing), dwell)
@@ -68,9 +69,8 @@ class OnOffFeed(Feed):
     ) -> None:
         arrays = self._streams, block, regimes if self.switches else None, chosen
         threads.run(_fill, len(chosen), self._model, self._sizes, *arrays)
-        if (
-            ids is not None
-        ):  # Its senders have no names, so these are the numbers that `draw` gives.
+        if ids is not None:
+            # Its senders have no names, so these are the numbers that `draw` gives.
             ids[:, chosen] = block.heard[:, chosen]
 
 
@@ -98,7 +98,7 @@ def _fill(
         for slot in indices(0, len(block.heard)):
             _draw_fractions(streams, chosen, envs)
             traffic = Block(block.heard[slot], block.sensed[slot], block.senders[slot])
-            # In short loops the processor waits for the tables of many networks at once.
+            # In a short loop the processor waits for the tables of many networks at once.
             for env in envs:
                 if chosen[env]:
                     if regimes is not None:
@@ -106,10 +106,7 @@ def _fill(
                     traffic.senders[env] = _senders(model.tables, streams, env)
             for env in envs:
                 if chosen[env]:
-                    _pick_packets(model.tables, sizes, streams, traffic.senders[env], env)
-            for env in envs:
-                if chosen[env]:
-                    _compare_packets(model, sizes, streams.fractions, traffic, env)
+                    _decode(model, sizes, streams, traffic, env)
         chunk = next_chunk(worker, chunk)
 
 
@@ -143,23 +140,16 @@ def _senders(tables: Tables, streams: _Streams, env: int) -> int:
 
 
 @inlined
-def _pick_packets(tables: Tables, sizes: Sizes, streams: _Streams, senders: int, env: int) -> None:
-    """Each relay's fraction becomes the number of its packet, or one that nobody has sent."""
-    spacing = tables.spacing[entry_of(tables.widths, env), streams.regime[env], np.uint16(senders)]
-    for k in range(unpacked(sizes)[0]):
-        # Decoding packet 0, 1, ... are disjoint events of equal probability.
-        streams.fractions[1 + k, env] = np.floor(streams.fractions[1 + k, env] * spacing[k])
-
-
-@inlined
-def _compare_packets(
-    model: _Model, sizes: Sizes, packets: np.ndarray, traffic: Block, env: int
-) -> None:
-    (relays, senses), senders = unpacked(sizes), np.uint16(traffic.senders[env])
+def _decode(model: _Model, sizes: Sizes, streams: _Streams, traffic: Block, env: int) -> None:
+    relays, senses = unpacked(sizes)
+    tables, fractions, senders = model.tables, streams.fractions, np.uint16(traffic.senders[env])
+    spacing = tables.spacing[entry_of(tables.widths, env), streams.regime[env], senders]
     for k in range(relays):
-        packet, first = packets[1 + k, env], k
+        # Decoding packet 0, 1, ... are disjoint events of equal probability.
+        packet = np.floor(fractions[1 + k, env] * spacing[k])
+        fractions[1 + k, env], first = packet, k
         for earlier in range(k):
-            first = min(first, earlier if packets[1 + earlier, env] == packet else k)
+            first = min(first, earlier if fractions[1 + earlier, env] == packet else k)
         traffic.heard[env, k] = first | -np.int64(packet >= senders)
         for sense in range(senses):
             traffic.sensed[env, k, sense] = model.sensed[senders, sense]
