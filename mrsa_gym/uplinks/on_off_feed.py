@@ -67,8 +67,9 @@ class OnOffFeed(Feed):
     def fill(
         self, block: Block, regimes: np.ndarray, chosen: np.ndarray, ids: np.ndarray | None = None
     ) -> None:
-        arrays = self._streams, block, regimes if self.switches else None, chosen
-        threads.run(_fill, len(chosen), self._model, self._sizes, *arrays)
+        envs = np.flatnonzero(chosen).astype(np.uint32)
+        arrays = self._streams, block, regimes if self.switches else None, envs
+        threads.run(_fill, len(envs), self._model, self._sizes, *arrays)
         if ids is not None:
             # Its senders have no names, so these are the numbers that `draw` gives.
             ids[:, chosen] = block.heard[:, chosen]
@@ -92,33 +93,31 @@ def _fill(
     chosen: np.ndarray,
     worker: Worker,
 ) -> None:
+    """For the environments whose numbers are in `chosen`."""
     chunk = first_chunk(worker)
     while chunk != NO_CHUNK:
-        envs = envs_of(worker, chunk)
+        places = envs_of(worker, chunk)
+        envs = chosen[places.start : places.stop]
         for slot in indices(0, len(block.heard)):
-            _draw_fractions(streams, chosen, envs)
             traffic = Block(block.heard[slot], block.sensed[slot], block.senders[slot])
-            # In a short loop the processor waits for the tables of many networks at once.
             for env in envs:
-                if chosen[env]:
-                    if regimes is not None:
-                        regimes[slot, env] = _next_regime(model, streams, env)
-                    traffic.senders[env] = _senders(model.tables, streams, env)
+                _draw_fractions(streams, env)
+                if regimes is not None:
+                    regimes[slot, env] = _next_regime(model, streams, env)
+            # In a loop this short, the processor waits for the tables of many networks at once.
             for env in envs:
-                if chosen[env]:
-                    _decode(model, sizes, streams, traffic, env)
+                traffic.senders[env] = _senders(model.tables, streams, env)
+            for env in envs:
+                _decode(model, sizes, streams, traffic, env)
         chunk = next_chunk(worker, chunk)
 
 
 @inlined
-def _draw_fractions(streams: _Streams, chosen: np.ndarray, envs: range) -> None:
-    """In a loop of their own, which the compiler turns into vector instructions."""
-    keys, drawn, _, fractions = streams
-    for row in indices(0, len(fractions)):
-        out = fractions[row]
-        for env in envs:
-            out[env] = random_fraction(keys[env], drawn[env])
-            drawn[env] += chosen[env]
+def _draw_fractions(streams: _Streams, env: int) -> None:
+    key, drawn = streams.keys[env], streams.drawn[env]
+    for row in range(len(streams.fractions)):
+        streams.fractions[row, env] = random_fraction(key, drawn + row)
+    streams.drawn[env] = drawn + len(streams.fractions)
 
 
 @inlined
