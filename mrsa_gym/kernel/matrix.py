@@ -1,7 +1,7 @@
 """Row operations on the sink's matrix, of which the first `width` columns are in use.
 
-It has room for the worst case, but a stream seldom needs more than one block of columns. So the
-first blocks of all environments lie together, and the later ones take no RAM until they are written.
+It has room for the worst case, but a stream seldom needs more than one block of columns. So all
+environments have their first blocks together, and later ones take no RAM until they are written.
 """
 
 import numpy as np
@@ -35,7 +35,7 @@ def move_column(world: World, coding: Coding, target: int, source: int, height: 
 
 @inlined
 def is_zero(world: World, coding: Coding, row: int, width: int) -> bool:
-    for block in _blocks(width):  # noqa: SIM110 (numba compiles no generator)
+    for block in _blocks(width):
         if block_is_set(coding.matrix[block, world.number, row]):
             return False
     return True
