@@ -2,6 +2,7 @@
 
 mrsa score sb3_references:ppo
 mrsa score sb3_references:recurrent_ppo_on_hard_tasks --tasks hard
+mrsa score sb3_references:recurrent_ppo_on_unseen_tasks --tasks unseen
 
 docs/score.md says how each learning rate was chosen.
 """

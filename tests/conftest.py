@@ -15,6 +15,8 @@ from mrsa_gym.logs import read_log
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 # Each test process has one core, and torch would start a spinning thread for every other.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Children cache their bytecode, as a user's do. Otherwise each would compile our packages anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Collect less garbage, here and in every child; `startup/sitecustomize.py` says why.
 gc.set_threshold(100_000)
 _STARTUP = str(Path(__file__).with_name("startup"))

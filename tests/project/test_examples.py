@@ -160,6 +160,7 @@ def test_a_learner_is_scored_within_its_budget(file, function, monkeypatch):
     assert 0.44 < run.reward < 0.545  # An untrained network delivers about 0.41.
     assert 0.9 * budget < run.slots_stepped - idle <= budget
     assert not run.centralised
+    assert run.policy, run.not_stored_because
     if file != "own_learner":
         slots = [point.slots for point in run.curve]
         assert len(set(slots)) == 4

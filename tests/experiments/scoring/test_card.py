@@ -11,9 +11,9 @@ from scipy import stats
 
 from mrsa_experiments.escaping import for_markdown, printable
 from mrsa_experiments.scoring import TASKS, Card, aggregates, curves, folder, table
-from mrsa_experiments.scoring.card import REFERENCES, references
+from mrsa_experiments.scoring.card import REFERENCES, references, references_on
 from mrsa_experiments.scoring.records import Point, ScoredRun
-from mrsa_experiments.scoring.tasks import BUDGET
+from mrsa_experiments.scoring.tasks import BUDGET, SETS
 from mrsa_gym import InputError, storage
 
 
@@ -219,6 +219,14 @@ def test_curves_differ_in_colour_mark_low_scores_and_keep_their_legend_whole(mon
         assert sum(line.get_marker() == "v" for line in figure.axes[0].lines) == count + 1
         figure.draw_without_rendering()
         assert all(figure.bbox.contains(*corner) for corner in legend.get_window_extent().corners())
+
+
+def test_each_set_has_both_searches_and_the_unseen_one_has_stock_ppo_too():
+    names = {
+        key: {card.name for card in references_on([*each.tasks])} for key, each in SETS.items()
+    }
+    assert all({"mrsa train", "counter search", "linear search"} < each for each in names.values())
+    assert {"PPO", "RecurrentPPO"} < names["unseen"]
 
 
 @pytest.mark.parametrize("file", sorted(REFERENCES.glob("*.json")), ids=lambda file: file.stem)
