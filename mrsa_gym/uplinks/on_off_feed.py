@@ -16,7 +16,6 @@ from mrsa_gym.uplinks.on_off_tables import Tables
 
 # Enough slots to hide the cost of a call, and few enough to stay in the processor's cache.
 _SLOTS_PER_FILL = 2**14
-_FEWEST_SLOTS = 32  # of each environment, to pay for fetching its tables and its cursor
 
 
 class _Model(NamedTuple):
@@ -34,7 +33,9 @@ class _Streams(NamedTuple):
 
 class OnOffFeed(Feed):
     def __init__(self, tables: Tables, dwell: float, sensing: int, envs: int) -> None:
-        self.slots = int(np.clip(_SLOTS_PER_FILL // envs, _FEWEST_SLOTS, 1024))
+        # Enough to pay for fetching an environment's tables, except where RAM matters more.
+        fewest = 32 if envs <= _SLOTS_PER_FILL else 8
+        self.slots = int(np.clip(_SLOTS_PER_FILL // envs, fewest, 1024))
         self.switches = math.isfinite(dwell)
         relays = tables.spacing.shape[-1]
         self._model = _Model(tables, _sensed(tables.keep.shape[-1], sensing), dwell)

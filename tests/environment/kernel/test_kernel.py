@@ -15,6 +15,7 @@ from mrsa_gym.env import RelayEnv
 from mrsa_gym.inputs import limits
 from mrsa_gym.inputs.values import prime_power
 from mrsa_gym.kernel.fields import field_tables
+from mrsa_gym.kernel.intrinsics import BLOCK
 from mrsa_gym.kernel.state import COUNTERS, LOSSES
 from mrsa_gym.scenario.split import rate_units
 from mrsa_gym.vector_env import RelayVectorEnv
@@ -189,9 +190,23 @@ def test_accumulators_agree_where_their_bounds_bind(monkeypatch, field, rate, sp
     assert seen["given_up"] > 5
 
 
-def test_wide_binary_equations_agree_with_the_slow_simulator():
-    settings = {"downlink": "frame", "rate": 0.85, "buffer": 130, "field": 2}
+@pytest.mark.parametrize("field", [2, 3, 256])
+def test_wide_equations_agree_with_the_slow_simulator(field):
+    settings = {"downlink": "frame", "rate": 0.85, "buffer": 130, "field": field}
     assert agree_step_by_step(settings, slots=135)["delivered"]
+
+
+def test_a_copy_of_a_sink_with_several_blocks_of_columns_goes_on_alike():
+    envs = RelayVectorEnv(3, Scenario(field=256, rate=0.3, split="equal", buffer=99, deadline=400))
+    envs.reset(seed=0)
+    for _ in range(300):
+        envs.step(np.full((3, 2), CODE))
+    assert envs._simulator.state.envs["columns"].min() > BLOCK
+    twin = copy.deepcopy(envs)
+    np.testing.assert_array_equal(*(each._simulator.parts.coding.matrix for each in (envs, twin)))
+    for _ in range(300):
+        rewards = (each.step(np.full((3, 2), FORWARD))[1] for each in (envs, twin))
+        np.testing.assert_array_equal(*rewards)
 
 
 def test_a_known_duplicate():
