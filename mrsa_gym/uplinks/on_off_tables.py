@@ -27,7 +27,9 @@ class Tables(NamedTuple):
         keep = _senders(loads, counts) * widths[:, None, None]
         choices = np.empty((*keep.shape, 2), np.uint16)
         choices[:] = np.arange(counts)[:, None]
-        _pair_up(keep, choices, widths, np.empty((2, counts), np.int64))
+        # Making an environment should not wait for numba, and one network does not need it.
+        pair_up = _pair_up if len(loads) == 1 else _pair_up_many
+        pair_up(keep, choices, widths, np.empty((2, counts), np.int64))
         return cls(keep, choices, 1 / np.maximum(_decodes(erasures, counts), 1e-300), widths)
 
     def widened(self, counts: int) -> "Tables":
@@ -76,7 +78,6 @@ def _decodes(erasures: np.ndarray, counts: int) -> np.ndarray:
     return (1 - erasures) * erasures**others
 
 
-@compiled
 def _pair_up(
     keeps: np.ndarray, choices: np.ndarray, widths: np.ndarray, stacks: np.ndarray
 ) -> None:
@@ -98,3 +99,6 @@ def _pair_up(
                     poor[takers - 1], givers = giver, givers - 1
                 else:
                     takers -= 1
+
+
+_pair_up_many = compiled(_pair_up)

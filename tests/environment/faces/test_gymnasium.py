@@ -341,3 +341,9 @@ def test_a_scenario_of_ones_own_can_be_registered():
     assert gym.make_vec("tests/Three-v0", 2, buffer=9).scenario.buffer == 9
     with pytest.raises(InputError, match="relays"):
         mrsa_gym.register("tests/None-v0", relays=0)
+
+
+def test_making_an_environment_compiles_nothing(python, tmp_path):
+    program = "import gymnasium, mrsa_gym; gymnasium.make_vec('mrsa/AnyCode-v0', 4)"
+    python("-c", program, NUMBA_CACHE_DIR=str(tmp_path))
+    assert not list(tmp_path.rglob("*.nbc"))
