@@ -266,6 +266,8 @@ class Simulator:
     def _prepare_steps(self, actions: np.ndarray) -> None:
         """All that is not due in every step. It runs when `_steps_in_stock` is 0."""
         self.require_start()
+        if self._streams.given:  # A step that is refused must not draw from these generators.
+            check_range(actions, self._action_count)
         until_restart = self._stock.slots
         if self.autoreset and (self.networks.may_change or self._streams.given):
             left = self.slots_left()

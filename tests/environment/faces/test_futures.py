@@ -8,7 +8,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import mrsa_gym
-from mrsa_gym import Scenario
+from mrsa_gym import InputError, Scenario
 
 IDS = "mrsa/Code-v0", "mrsa/Weather-v0", "mrsa/AnyContended-v0"
 MAKERS = {"single": gym.make, "vector": lambda env_id: gym.make_vec(env_id, 3)}
@@ -84,3 +84,13 @@ def test_the_containers_of_hydra_serve_as_lists_and_dicts():
     assert Scenario(**config) == mrsa_gym.load_scenario(config) == Scenario(**keys)
     each = OmegaConf.create([{"load": 1}, {"load": 2}])
     assert gym.make_vec("mrsa/Forward-v0", 2, scenario=each).get_attr("load") == (1, 2)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_a_refused_step_draws_nothing_from_a_generator_that_was_set(mode):
+    envs = gym.make_vec("mrsa/Forward-v0", 2, autoreset_mode=mode)
+    envs.reset(seed=0)
+    envs.np_random = random = np.random.default_rng(1)
+    with pytest.raises(InputError):
+        envs.step(np.full((2, 2), 7))
+    assert random.random() == np.random.default_rng(1).random()
